@@ -17,8 +17,8 @@ from mcuf_nb import Filter
 from mcuf_nb.campaign.batch import run_batch
 from mcuf_nb.campaign.experiment import Experiment
 from mcuf_nb.campaign.runner import chunk_size
-from mcuf_nb.engine import Engine
-from mcuf_nb.events import pack
+from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.runtime.records import pack
 from mcuf_nb.settings import Settings
 
 Contestant = Callable[[], np.ndarray]

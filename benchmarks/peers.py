@@ -15,7 +15,7 @@ import numpy as np
 import problems
 
 from hil.output.text import aligned, figure
-from mcuf_nb.engine import Engine
+from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import PRECISIONS, Settings
 
 BATCH = 256

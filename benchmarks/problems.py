@@ -10,8 +10,8 @@ import numpy as np
 
 from mcuf_nb import Model, Sensor, builtin_model
 from mcuf_nb.model import process_noise
-from mcuf_nb.noise import Noise
-from mcuf_nb.simulation import Simulation, Simulator
+from mcuf_nb.simulation.noise import Noise
+from mcuf_nb.simulation.simulator import Simulation, Simulator
 
 STEPS = 500
 DT = 0.1

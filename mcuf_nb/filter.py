@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcuf_nb import checks
-from mcuf_nb.arrays import events_from_arrays
-from mcuf_nb.cautions import STATUS_CAUTIONS, Digits, Pace, check_substeps, first_step_cautions
-from mcuf_nb.engine import Engine
+from mcuf_nb.diagnostics.numerics import STATUS_CAUTIONS, Digits, Pace, check_substeps, first_step_cautions
 from mcuf_nb.errors import InputError, suggest
 from mcuf_nb.events import NO_SENSOR, Array, Steps
 from mcuf_nb.model import Model, sensor_index
-from mcuf_nb.settings import Settings, number
+from mcuf_nb.runtime.arrays import events_from_arrays
+from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.settings import Settings
 from mcuf_nb.status import Status
+from mcuf_nb.validation import checks
+from mcuf_nb.validation.checks import number
 
 _STATUSES = tuple(Status)
 _NUMBERS = (float, np.float64, int)

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcuf_nb import checks
 from mcuf_nb.errors import InputError, suggest
 from mcuf_nb.events import Array
-from mcuf_nb.settings import number, whole_number
 from mcuf_nb.tracing.graph import Program
 from mcuf_nb.tracing.rebind import Rebinder
 from mcuf_nb.tracing.trace import trace
+from mcuf_nb.validation import checks
+from mcuf_nb.validation.checks import number, whole_number
 
 MAX_STATES = 64
 MAX_OUTPUTS = 30  # of one sensor; each has a bit in a 32-bit word
@@ -192,6 +192,17 @@ def _trace_process_noise(Q: Any, per_second: Any, n: int) -> Program:
     for dt in (0.01, 0.1, 1.0):
         checks.covariance(f"Q(dt) at dt = {dt}", np.reshape(program.evaluate({"dt": [dt]}), (n, n)), n)
     return program
+
+
+class Programs(NamedTuple):
+    motion: Program
+    process_noise: Program
+    sensing: tuple[Program, ...]
+
+
+def programs(model: Model) -> Programs:
+    """The model's functions, as traced."""
+    return Programs(model._motion, model._process_noise, model._sensing)
 
 
 def process_noise(model: Model, dt: Array) -> Array:

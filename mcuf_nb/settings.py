@@ -1,34 +1,13 @@
 """A filter's tuning, kept apart from the model."""
 
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import cast
-
-import numpy as np
 
 from mcuf_nb.errors import InputError, suggest
+from mcuf_nb.validation.checks import number, whole_number
 
 KINDS = ("ekf", "hekf", "ukf", "hukf", "mcuf", "guarded")
 PRECISIONS = ("float32", "float64")
 MAX_ITERATIONS = 100_000
-
-
-def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
-    """`value` as a finite float from `low` to `high`, or an error that names it."""
-    if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real) or not abs(cast(float, value)) < 1e308:
-        raise InputError(f"{name} must be a finite number, not {value!r}")
-    if not low <= float(value) <= high:
-        bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise InputError(f"{name} must be {bounds}, not {value!r}")
-    return float(value)
-
-
-def whole_number(name: str, value: object, low: int, high: int) -> int:
-    """`value` as an int from `low` to `high`, or an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}")
-    return int(value)
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from mcuf_nb.engine import Engine
-from mcuf_nb.events import Events, pack, unpack
+from mcuf_nb.events import Events
 from mcuf_nb.model import Model
+from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.runtime.records import pack, unpack
 from mcuf_nb.settings import Settings
 from targets.base import Facts, Measured, Target
 

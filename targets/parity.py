@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mcuf_nb.engine import Engine
+from mcuf_nb.diagnostics.scoring import difference
 from mcuf_nb.events import Array, Events, Steps
 from mcuf_nb.model import Model
-from mcuf_nb.scoring import difference
+from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import Settings
 from mcuf_nb.status import Status
 

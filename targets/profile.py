@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.settings import number
-from mcuf_nb.tables import check_keys, read_toml, within
-from mcuf_nb.units import frequency, size
+from mcuf_nb.validation.checks import number
+from mcuf_nb.validation.tables import check_keys, read_toml, within
+from mcuf_nb.validation.units import frequency, size
 
 CORES = ("cortex-m0plus", "cortex-m3", "cortex-m4f", "cortex-m33", "cortex-m7")
 FOLDER = Path(__file__).parent / "profiles"

@@ -17,7 +17,7 @@ from hil.starter.files import NAMES, logged_files, simulated_files
 from hil.starter.findings import contents, findings
 from mcuf_nb.errors import InputError
 from mcuf_nb.model import MAX_OUTPUTS
-from mcuf_nb.tables import check_keys
+from mcuf_nb.validation.tables import check_keys
 
 _KEYS = [field.name for field in fields(LogFormat)]
 _HOW = "To mcuf init, give columns with --time and --value, and any other key as --set KEY=VALUE."

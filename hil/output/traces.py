@@ -6,9 +6,9 @@ import numpy as np
 
 from hil.replay.feeder import Batch
 from hil.replay.sources import Source
+from mcuf_nb.diagnostics.scoring import difference
 from mcuf_nb.events import Array
 from mcuf_nb.model import Model
-from mcuf_nb.scoring import difference
 from mcuf_nb.status import is_estimate
 
 COLUMNS = 1000  # about one for each pixel across a plot

@@ -18,8 +18,8 @@ from hil.replay.summary import summarise
 from hil.replay.tally import Tally
 from hil.scenario import Scenario
 from hil.scenario.options import Timing
-from mcuf_nb.engine import Engine
 from mcuf_nb.errors import InputError
+from mcuf_nb.runtime.engine import Engine
 from targets.base import TargetError
 from targets.choose import open_target
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from hil.replay.samples import Samples, Sequencer, carry_forward
 from hil.scenario.faults import Fault
-from mcuf_nb.engine import Engine
+from mcuf_nb.diagnostics.scoring import difference
 from mcuf_nb.events import Array, Steps
 from mcuf_nb.model import Model
-from mcuf_nb.scoring import difference
+from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.status import Status
 
 BACK = 3.0  # standard deviations from the clean run, within which the track has recovered

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcuf_nb.arrays import elapsed
 from mcuf_nb.events import NO_SENSOR, Array, Events, Rows
 from mcuf_nb.model import Model
+from mcuf_nb.runtime.arrays import elapsed
 
 BLOCK = 8192
 

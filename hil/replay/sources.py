@@ -14,12 +14,12 @@ from hil.replay.samples import BLOCK, Samples, Sequencer, merge
 from hil.replay.truth import Truth, gap_warnings
 from hil.scenario import Scenario
 from hil.scenario.streams import LogTable
-from mcuf_nb.cautions import check_substeps
+from mcuf_nb.diagnostics.numerics import check_substeps
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import NO_SENSOR, Array
 from mcuf_nb.model import Model
-from mcuf_nb.simulation import Simulator
-from mcuf_nb.tables import within
+from mcuf_nb.simulation.simulator import Simulator
+from mcuf_nb.validation.tables import within
 
 
 class Source(ABC):

@@ -10,9 +10,9 @@ from hil.replay.feeder import Batch
 from hil.replay.recovery import FaultTally
 from hil.replay.samples import seconds
 from hil.scenario import Scenario
-from mcuf_nb.cautions import STATUS_CAUTIONS, Digits, Pace
+from mcuf_nb.diagnostics.numerics import STATUS_CAUTIONS, Digits, Pace
+from mcuf_nb.diagnostics.scoring import difference
 from mcuf_nb.events import NO_SENSOR, Array
-from mcuf_nb.scoring import difference
 from mcuf_nb.status import Status, is_capped, is_estimate
 
 WORST_KEPT = 5

@@ -6,9 +6,9 @@ import numpy as np
 
 from hil.logs import Log
 from hil.replay.samples import Samples
+from mcuf_nb.diagnostics.scoring import wrap
 from mcuf_nb.events import Array
 from mcuf_nb.model import Model
-from mcuf_nb.scoring import wrap
 
 _GAP = 20  # typical steps of the truth
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from hil.scenario.values import share
-from mcuf_nb import checks
 from mcuf_nb.errors import InputError
 from mcuf_nb.model import Model
-from mcuf_nb.settings import number, whole_number
-from mcuf_nb.tables import check_keys
-from mcuf_nb.units import duration, size
+from mcuf_nb.validation import checks
+from mcuf_nb.validation.checks import number, whole_number
+from mcuf_nb.validation.tables import check_keys
+from mcuf_nb.validation.units import duration, size
 
 
 def _microseconds(label: str, value: object) -> float:

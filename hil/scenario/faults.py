@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from hil.scenario import values
-from mcuf_nb import checks
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import NO_SENSOR
 from mcuf_nb.model import Model
-from mcuf_nb.settings import number, whole_number
-from mcuf_nb.simulation import MAX_SEED
-from mcuf_nb.tables import check_keys
+from mcuf_nb.simulation.simulator import MAX_SEED
+from mcuf_nb.validation import checks
+from mcuf_nb.validation.checks import number, whole_number
+from mcuf_nb.validation.tables import check_keys
 
 # Each kind's own keys, and the share of the window's samples that it hits unless told.
 KINDS: dict[str, tuple[tuple[str, ...], float]] = {

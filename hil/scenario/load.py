@@ -21,9 +21,10 @@ from mcuf_nb.compiler import plan
 from mcuf_nb.errors import InputError, suggest
 from mcuf_nb.events import NO_SENSOR
 from mcuf_nb.model import Model, with_noise, with_start
-from mcuf_nb.settings import Settings, whole_number
-from mcuf_nb.simulation import Simulation
-from mcuf_nb.tables import check_keys, read_toml, within
+from mcuf_nb.settings import Settings
+from mcuf_nb.simulation.simulator import Simulation
+from mcuf_nb.validation.checks import whole_number
+from mcuf_nb.validation.tables import check_keys, read_toml, within
 from targets.base import TargetOptions
 from targets.choose import name_or_file
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from hil.scenario import values
 from mcuf_nb.model import Model
-from mcuf_nb.noise import Noise
-from mcuf_nb.settings import number
-from mcuf_nb.simulation import Simulation
-from mcuf_nb.tables import check_keys, within
-from mcuf_nb.units import frequency
+from mcuf_nb.simulation.noise import Noise
+from mcuf_nb.simulation.simulator import Simulation
+from mcuf_nb.validation.checks import number
+from mcuf_nb.validation.tables import check_keys, within
+from mcuf_nb.validation.units import frequency
 
 _KEYS = ("rate", "duration", "x0", "random_start", "noise", "process_noise", "inputs", "aux", "seed")
 

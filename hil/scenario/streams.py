@@ -10,8 +10,8 @@ from hil.scenario import values
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import NO_SENSOR
 from mcuf_nb.model import Model, sensor_index
-from mcuf_nb.settings import number
-from mcuf_nb.tables import check_keys, within
+from mcuf_nb.validation.checks import number
+from mcuf_nb.validation.tables import check_keys, within
 
 _FORMAT_KEYS = [field.name for field in fields(LogFormat)]
 

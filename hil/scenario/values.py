@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.settings import number
-from mcuf_nb.units import duration
+from mcuf_nb.validation.checks import number
+from mcuf_nb.validation.units import duration
 
 MAX_SECONDS = 4.6e9  # as nanoseconds, the difference of two such times still fits 64 bits
 

@@ -17,9 +17,9 @@ from mcuf_nb.campaign.totals import Totals
 from mcuf_nb.campaign.workers import Workers
 from mcuf_nb.model import Model, with_noise
 from mcuf_nb.models import builtin_model
-from mcuf_nb.noise import Noise
 from mcuf_nb.settings import Settings
-from mcuf_nb.simulation import Simulation, Simulator
+from mcuf_nb.simulation.noise import Noise
+from mcuf_nb.simulation.simulator import Simulation, Simulator
 
 STEPS = 500
 

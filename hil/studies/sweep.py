@@ -19,7 +19,7 @@ from hil.verdict import on_target
 from mcuf_nb.campaign.runner import MAX_RUNS, Checkpoints
 from mcuf_nb.campaign.workers import open_workers
 from mcuf_nb.errors import InputError
-from mcuf_nb.settings import whole_number
+from mcuf_nb.validation.checks import whole_number
 
 MAX_SETTINGS = 10_000
 

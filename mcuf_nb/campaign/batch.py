@@ -9,10 +9,10 @@ import numpy as np
 
 from mcuf_nb.compiler.cache import entry_point, register_bytes
 from mcuf_nb.compiler.memory import allocate
-from mcuf_nb.engine import Engine, host_recipe, layout
 from mcuf_nb.events import Array
 from mcuf_nb.kernels.config import CROWD
-from mcuf_nb.model import Model
+from mcuf_nb.model import Model, programs
+from mcuf_nb.runtime.engine import Engine, host_recipe, layout
 from mcuf_nb.settings import Settings
 
 # The gain was measured on the falling body. These two bounds are estimates of where it ends.
@@ -23,7 +23,7 @@ _FEWEST_RUNS = 5  # in a crowd, as a larger model fills the pipeline alone
 def crowd_size(model: Model, settings: Settings) -> int:
     """How many runs can go in step."""
     runs = CROWD // (2 * len(model.states) + 1)
-    gains = model.substep is not None and settings.unscented and not model._motion.is_linear()
+    gains = model.substep is not None and settings.unscented and not programs(model).motion.is_linear()
     return runs if gains and runs >= _FEWEST_RUNS else 1
 
 

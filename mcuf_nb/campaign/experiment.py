@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from mcuf_nb.campaign.batch import run_batch
-from mcuf_nb.engine import Engine
-from mcuf_nb.events import NO_SENSOR, Array, Events, Steps, pack, unpack
+from mcuf_nb.diagnostics.scoring import difference, nees
+from mcuf_nb.events import NO_SENSOR, Array, Events, Steps
 from mcuf_nb.kernels.guard import GATE
 from mcuf_nb.model import Model
-from mcuf_nb.scoring import difference, nees
+from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.runtime.records import pack, unpack
 from mcuf_nb.settings import Settings
 from mcuf_nb.status import Status, is_capped, is_estimate
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from mcuf_nb.campaign.experiment import Experiment, score_runs
 from mcuf_nb.errors import InputError, import_extra
-from mcuf_nb.settings import whole_number
+from mcuf_nb.validation.checks import whole_number
 
 _PATIENCE = 10  # seconds to reach a scheduler, and then to see its first worker
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from mcuf_nb.compiler.expressions import FIXED, PER_DIRECTION, PER_STATE, Statements
 from mcuf_nb.compiler.naming import identifiers
-from mcuf_nb.model import Model
+from mcuf_nb.model import Model, programs
 from mcuf_nb.tracing.derivative import with_tangent
 from mcuf_nb.tracing.graph import Program
 
@@ -90,7 +90,7 @@ class ModelCode:
         return load_u + code.lines[FIXED], block("for k in range(count):", body) if substepped else body
 
     def _move_points(self) -> Lines:
-        once, loop = self._motion(self._model._motion, in_lanes=True)
+        once, loop = self._motion(programs(self._model).motion, in_lanes=True)
 
         def move(head: str, owner: str, lanes: str) -> Lines:
             points = self._each(f"{owner}.points[{{}}, j]")
@@ -102,7 +102,7 @@ class ModelCode:
         return alone + move(f"move_crowd(kf: Core, crowd: Crowd, {common}, taken: int)", "crowd", "taken, CROWD_LANES")
 
     def _move(self, linear: bool) -> Lines:
-        program = self._model._motion
+        program = programs(self._model).motion
         once, loop = self._motion(with_tangent(program) if linear else program, in_lanes=False)
         return block(
             f"def move_{'linear' if linear else 'state'}(kf: Core, u: Reals, step: float, count: int) -> None:",
@@ -111,7 +111,7 @@ class ModelCode:
         )
 
     def _add_process_noise(self) -> Lines:
-        n, whole = len(self._x), self._model._process_noise
+        n, whole = len(self._x), programs(self._model).process_noise
         lower = [(i, j) for i in range(n) for j in range(i + 1)]
         code = Statements(whole.select([i * n + j for i, j in lower]), {"dt": ["dt"]}, ())
         additions = [
@@ -131,7 +131,7 @@ class ModelCode:
 
     def _sense_points(self, sensor: int) -> Lines:
         start, code = self._sensing(
-            sensor, self._model._sensing[sensor], "Eq. 16: the sensor's h, on each sigma point."
+            sensor, programs(self._model).sensing[sensor], "Eq. 16: the sensor's h, on each sigma point."
         )
         images = [f"kf.images[{k}, j] = {value}" for k, value in enumerate(code.results)]
         loop = block(
@@ -143,7 +143,7 @@ class ModelCode:
         return start + _indent(loop)
 
     def _sense(self, sensor: int, linear: bool) -> Lines:
-        program = self._model._sensing[sensor]
+        program = programs(self._model).sensing[sensor]
         m = len(program.outputs)
         summary = "The sensor's h on the estimate, and its Jacobian on each column of S."
         start, code = self._sensing(sensor, with_tangent(program) if linear else program, summary)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcuf_nb.events import Array
-from mcuf_nb.model import Model
+from mcuf_nb.model import Model, programs
 from mcuf_nb.settings import Settings
 
 LEAST = 5_000_000
@@ -16,11 +16,13 @@ class Limits:
     def __init__(self, model: Model, settings: Settings) -> None:
         n, m = len(model.states), model.max_outputs
         points = 2 * n + 1  # a Jacobian costs no more than these
-        sensing = points * max(len(each.nodes) for each in model._sensing) + len(model._process_noise.nodes)
+        sensing = points * max(len(each.nodes) for each in programs(model).sensing) + len(
+            programs(model).process_noise.nodes
+        )
         iteration = (n + m) * (PER_NODE + n + m * m)
         operations = PER_NODE * sensing + 10 * (n + m) ** 3 + settings.iterates * settings.iteration_cap * iteration
         self._model, self._fixed = model, LEAST + PER_OPERATION * operations
-        self._per_substep = PER_OPERATION * PER_NODE * points * len(model._motion.nodes)
+        self._per_substep = PER_OPERATION * PER_NODE * points * len(programs(model).motion.nodes)
 
     def of(self, dt: Array) -> Array:
         substeps = np.ones(len(dt))

@@ -4,8 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from mcuf_nb.events import Array, Events, event_dtype, pack, record_dtype, unpack
+from mcuf_nb.events import Array, Events
 from mcuf_nb.model import Model
+from mcuf_nb.runtime.records import event_dtype, pack, record_dtype, unpack
 from mcuf_nb.settings import Settings
 from targets.base import Facts, Measured, Target, TargetError, TargetOptions
 from targets.emulator.firmware import build_image

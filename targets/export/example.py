@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from mcuf_nb.engine import Engine
-from mcuf_nb.events import Array, Events, pack
+from mcuf_nb.events import Array, Events
 from mcuf_nb.model import Model
+from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.runtime.records import pack
 from mcuf_nb.settings import Settings
 from targets.export.api import Api
 from targets.export.harness import harness_files

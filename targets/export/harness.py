@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from mcuf_nb.compiler import plan
-from mcuf_nb.events import event_dtype
-from mcuf_nb.model import Model
+from mcuf_nb.model import Model, programs
+from mcuf_nb.runtime.records import event_dtype
 from mcuf_nb.settings import Settings
 from targets.export.api import Api
 from targets.export.text import fixed, template
@@ -22,8 +22,11 @@ def model_hash(model: Model, settings: Settings) -> int:
     for sensor in model.sensors.values():
         wide = sensor.R if sensor.outlier_R is None else sensor.outlier_R
         numbers += [sensor.R, wide, sensor.outlier_share, len(sensor.aux), [n in sensor.angles for n in sensor.outputs]]
-    programs = [(each.nodes, each.outputs) for each in (model._motion, model._process_noise, *model._sensing)]
-    text = repr((settings.kind, programs, [np.asarray(each, float).tolist() for each in numbers]))
+    programs = [
+        (each.nodes, each.outputs)
+        for each in (programs(model).motion, programs(model).process_noise, *programs(model).sensing)
+    ]
+    text = repr((settings.kind, traces, [np.asarray(each, float).tolist() for each in numbers]))
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "big")
 
 

@@ -4,9 +4,11 @@ from dataclasses import asdict
 
 import numpy as np
 
-from mcuf_nb.events import Events, event_dtype, pack, record_dtype, unpack
+from mcuf_nb.events import Events
 from mcuf_nb.model import Model
-from mcuf_nb.settings import Settings, number
+from mcuf_nb.runtime.records import event_dtype, pack, record_dtype, unpack
+from mcuf_nb.settings import Settings
+from mcuf_nb.validation.checks import number
 from targets.base import Facts, Measured, Target, TargetError, TargetOptions
 from targets.link.connection import Answer, Connection, Port
 from targets.link.protocol import accept_greeting

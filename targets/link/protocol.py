@@ -4,8 +4,8 @@ import struct
 from typing import NamedTuple
 
 from mcuf_nb.errors import InputError
-from mcuf_nb.events import event_dtype, record_dtype
 from mcuf_nb.model import Model
+from mcuf_nb.runtime.records import event_dtype, record_dtype
 from mcuf_nb.settings import Settings
 from targets.export import model_hash
 

@@ -6,7 +6,8 @@ import math
 
 from mcuf_nb.errors import InputError, import_extra
 from mcuf_nb.model import Model
-from mcuf_nb.settings import Settings, whole_number
+from mcuf_nb.settings import Settings
+from mcuf_nb.validation.checks import whole_number
 from targets.base import Facts, TargetOptions
 from targets.link.board import BoardTarget
 from targets.link.connection import POLL

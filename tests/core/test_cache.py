@@ -10,8 +10,8 @@ import pytest
 
 import mcuf_nb
 from mcuf_nb import Model, Sensor
-from mcuf_nb.engine import host_recipe
 from mcuf_nb.model import with_noise, with_start
+from mcuf_nb.runtime.engine import host_recipe
 from mcuf_nb.settings import KINDS, Settings
 from tests.core.problems import PENDULUM, ROVER
 

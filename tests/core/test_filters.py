@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mcuf_nb import Filter, Status, builtin_model
-from mcuf_nb.engine import Engine
+from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import Settings
 from tests.core.problems import PENDULUM, SIZES, random_events, random_problem, with_outliers
 from tests.core.textbook import Textbook

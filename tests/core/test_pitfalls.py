@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from mcuf_nb import Filter, InputError, Model, Sensor, Status, builtin_model, where
-from mcuf_nb.engine import Engine
-from mcuf_nb.model import with_start
+from mcuf_nb.model import programs, with_start
+from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import KINDS, PRECISIONS, Settings
 from tests.core.problems import PENDULUM, ROVER, random_events, random_problem
 
@@ -258,7 +258,7 @@ def test_a_long_gap_is_crossed_in_bounded_time_and_the_track_resumes(bench):
 def test_a_bare_number_from_h_and_a_column_as_x0():
     model = scalar_model(x0=[[1], [2]], sensors={"s": Sensor(lambda x: x[0] * x[1], "y", 1)})
     assert model.x0.tolist() == [1, 2]
-    assert model._sensing[0].evaluate({"x": [3.0, 4.0]}) == [12]
+    assert programs(model).sensing[0].evaluate({"x": [3.0, 4.0]}) == [12]
 
 
 def test_a_wrong_count_of_values_is_refused_with_both_counts():

@@ -8,8 +8,9 @@ import pytest
 import unicorn
 
 from mcuf_nb import builtin_model
-from mcuf_nb.engine import Engine
-from mcuf_nb.events import Events, pack
+from mcuf_nb.events import Events
+from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.runtime.records import pack
 from mcuf_nb.settings import Settings
 from targets.base import Measured, TargetError
 from targets.emulator import limits, machine

@@ -3,8 +3,8 @@
 import pytest
 
 from mcuf_nb import Status, builtin_model
-from mcuf_nb.engine import Engine
 from mcuf_nb.models import BUILTIN
+from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import KINDS, PRECISIONS, Settings
 from targets.base import TargetOptions
 from targets.choose import open_target

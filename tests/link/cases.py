@@ -3,8 +3,8 @@
 import numpy as np
 
 from mcuf_nb import builtin_model
-from mcuf_nb.engine import Engine
 from mcuf_nb.events import NO_SENSOR, Events
+from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import Settings
 from targets.base import TargetOptions
 

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from mcuf_nb.events import pack
+from mcuf_nb.runtime.records import pack
 from targets.link.frames import Message, decode, encode
 from tests.link.boards import HERE, SANITIZE, build, build_board, export
 from tests.link.cases import MODEL, SETTINGS, ranges

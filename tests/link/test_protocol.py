@@ -9,7 +9,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from mcuf_nb.events import Events, pack, record_dtype, unpack
+from mcuf_nb.events import Events
+from mcuf_nb.runtime.records import pack, record_dtype, unpack
 from targets.export import model_hash
 from targets.link import protocol
 from targets.link.frames import Message, Splitter, decode, encode, frame_bytes, stuff, unstuff

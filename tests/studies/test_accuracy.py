@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from mcuf_nb import builtin_model
-from mcuf_nb.engine import Engine
 from mcuf_nb.model import with_noise, with_start
-from mcuf_nb.noise import Noise
+from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import PRECISIONS, Settings
-from mcuf_nb.simulation import Simulation, Simulator
+from mcuf_nb.simulation.noise import Noise
+from mcuf_nb.simulation.simulator import Simulation, Simulator
 
 MODEL = builtin_model("falling_body")
 MIXTURE, GAUSSIAN = Noise("mixture", 1e3, 1e5, 0.3), Noise(variance=1e4)

@@ -7,10 +7,11 @@ import pytest
 
 from mcuf_nb import Status, builtin_model
 from mcuf_nb.campaign import batch
-from mcuf_nb.engine import Engine
-from mcuf_nb.events import Events, pack
+from mcuf_nb.events import Events
+from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.runtime.records import pack
 from mcuf_nb.settings import PRECISIONS, Settings
-from mcuf_nb.simulation import Simulation, Simulator
+from mcuf_nb.simulation.simulator import Simulation, Simulator
 from tests.core.problems import random_events, random_problem
 
 FALLING = builtin_model("falling_body")

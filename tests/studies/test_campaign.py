@@ -11,10 +11,10 @@ from mcuf_nb.campaign.quantiles import chi_square, student
 from mcuf_nb.campaign.runner import Checkpoints, run_campaign
 from mcuf_nb.campaign.totals import Mean, Totals
 from mcuf_nb.campaign.workers import open_workers
+from mcuf_nb.diagnostics.scoring import nees
 from mcuf_nb.model import with_noise, with_start
-from mcuf_nb.scoring import nees
 from mcuf_nb.settings import Settings
-from mcuf_nb.simulation import Simulation, Simulator
+from mcuf_nb.simulation.simulator import Simulation, Simulator
 from tests.studies.cart import CART
 
 

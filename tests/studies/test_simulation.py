@@ -4,8 +4,8 @@ from scipy import stats
 
 from mcuf_nb import InputError, Model, Sensor, builtin_model
 from mcuf_nb.model import with_noise
-from mcuf_nb.noise import Noise, NoiseSource
-from mcuf_nb.simulation import Simulation, Simulator
+from mcuf_nb.simulation.noise import Noise, NoiseSource
+from mcuf_nb.simulation.simulator import Simulation, Simulator
 from tests.studies.cart import CART
 
 R = np.array([[4.0, 1.5], [1.5, 1.0]])

@@ -11,8 +11,9 @@ from mcuf_nb.compiler.cache import entry_point
 from mcuf_nb.compiler.memory import allocate, struct_dtype
 from mcuf_nb.compiler.source import kernels_with
 from mcuf_nb.compiler.specialise import Recipe
-from mcuf_nb.events import Array, Events, Steps, event_dtype, pack, record_dtype, unpack
+from mcuf_nb.events import Array, Events, Steps
 from mcuf_nb.model import Model
+from mcuf_nb.runtime.records import event_dtype, pack, record_dtype, unpack
 from mcuf_nb.settings import Settings
 
 

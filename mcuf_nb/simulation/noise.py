@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mcuf_nb import checks
 from mcuf_nb.errors import InputError, suggest
 from mcuf_nb.events import Array
-from mcuf_nb.settings import number
+from mcuf_nb.validation import checks
+from mcuf_nb.validation.checks import number
 
 _NEEDS = {"gaussian": (), "mixture": ("outlier_variance", "outlier_share"), "student-t": ("dof",)}
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import Array, Steps
-from mcuf_nb.model import Model, process_noise
+from mcuf_nb.model import Model, process_noise, programs
 from mcuf_nb.status import Status
 
 STATUS_CAUTIONS: dict[int, str] = {
@@ -27,7 +27,7 @@ class Pace:
             self._shortest, self._longest = min(self._shortest, steps.min()), max(self._longest, steps.max())
 
     def cautions(self, model: Model) -> list[str]:
-        constant = not model._process_noise.takes("dt") and process_noise(model, np.ones(1)).any()
+        constant = not programs(model).process_noise.takes("dt") and process_noise(model, np.ones(1)).any()
         if constant and self._longest > _UNEVEN * self._shortest:
             return [
                 f"Q is a constant, added once per predict, but the steps are uneven ({self._shortest:.3g} to "

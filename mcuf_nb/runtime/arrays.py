@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mcuf_nb import checks
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import Array, Events
 from mcuf_nb.model import Model, sensor_index
-from mcuf_nb.settings import number
+from mcuf_nb.validation import checks
+from mcuf_nb.validation.checks import number
 
 
 def elapsed(times: Array, start: Any) -> Array:

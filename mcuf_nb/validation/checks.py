@@ -1,12 +1,31 @@
-"""Checks of the names, vectors and covariances that users give."""
+"""Checks of the numbers, names, vectors and covariances that users give."""
 
+import math
 from collections.abc import Iterable
-from typing import Any
+from numbers import Integral, Real
+from typing import Any, cast
 
 import numpy as np
 
 from mcuf_nb.errors import InputError, suggest
 from mcuf_nb.events import Array
+
+
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float from `low` to `high`, or an error that names it."""
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real) or not abs(cast(float, value)) < 1e308:
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if not low <= float(value) <= high:
+        bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be {bounds}, not {value!r}")
+    return float(value)
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """`value` as an int from `low` to `high`, or an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}")
+    return int(value)
 
 
 def names(label: str, given: Any, limit: int, least: int = 0) -> tuple[str, ...]:

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from mcuf_nb import checks
-from mcuf_nb.cautions import check_substeps
 from mcuf_nb.compiler.memory import allocate
-from mcuf_nb.engine import load
+from mcuf_nb.diagnostics.numerics import check_substeps
 from mcuf_nb.errors import InputError
-from mcuf_nb.events import Array, Events, pack, record_dtype
+from mcuf_nb.events import Array, Events
 from mcuf_nb.model import Model, process_noise, sensor_index
-from mcuf_nb.noise import Noise, NoiseSource, root
-from mcuf_nb.settings import number, whole_number
-from mcuf_nb.tables import within
+from mcuf_nb.runtime.engine import load
+from mcuf_nb.runtime.records import pack, record_dtype
+from mcuf_nb.simulation.noise import Noise, NoiseSource, root
+from mcuf_nb.validation import checks
+from mcuf_nb.validation.checks import number, whole_number
+from mcuf_nb.validation.tables import within
 
 MAX_SAMPLES = 5_000_000
 MAX_SEED = 2**63 - 1

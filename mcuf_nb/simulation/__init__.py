@@ -1,0 +1,1 @@
+"""Simulated tracks and their noise."""

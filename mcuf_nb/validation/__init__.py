@@ -1,0 +1,1 @@
+"""Checks of what users give: numbers, covariances, quantities with units, and TOML tables."""
