@@ -33,6 +33,18 @@ class TargetOptions:
     baud: int = 115_200
     timeout: float = 2.0  # seconds to wait for each answer from a board
     sample_rate: float | None = None  # events per second, for the check of the baud rate
+    max_gap: float | None = None  # the longest dt that the bound covers, in seconds; by default the run's longest
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The most that one predict and one update can take, proven from the binary."""
+
+    cycles: int  # by the profile's table
+    stack: int  # bytes
+    latency_us: float  # the cycles, at the profile's clock and wait-state factor
+    max_gap: float | None  # the longest dt that it covers, in seconds; None if it holds for any
+    assumes: str  # one sentence, to be shown with it
 
 
 @dataclass
@@ -45,6 +57,8 @@ class Facts:
     capacity: dict[str, int] | None = None  # flash and ram of the chip, in bytes
     cycles_by_function: dict[str, float] | None = None  # mean per step, largest first
     forced: dict[str, float] | None = None  # worst step with every iteration forced: instructions, cycles, latency_us
+    bound: Bound | None = None  # on an emulated core, once a step has run
+    no_bound: str | None = None  # why an emulated core has none, as a clause: "the loop in solve has no known end"
     parity: str | None = None  # what was compared with the host, such as "bit for bit"
     mismatch: str | None = None  # the first step that differs from the host
     details: dict[str, Any] = field(default_factory=dict)  # for summary.json: clock, compiler, retries
