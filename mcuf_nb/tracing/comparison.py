@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 
 from mcuf_nb.errors import InputError
+from mcuf_nb.tracing.arguments import Size, Sizes, as_argument, count
 from mcuf_nb.tracing.graph import Program
+
+# The centre and the spread of an argument's usual values.
+Near = Mapping[str, tuple[np.ndarray, np.ndarray]]
 
 _TRIALS = 4
 _NUDGE = 1e-5  # relative; far above the rounding of a function that works in float32
@@ -21,11 +25,13 @@ def flatten(result: Any) -> tuple[list[Any], tuple[int, ...]]:
     return items, values.shape
 
 
-def compare(label: str, function: Callable[..., Any], program: Program, sizes: Mapping[str, int | None]) -> None:
+def compare(label: str, function: Callable[..., Any], program: Program, sizes: Sizes, near: Near) -> None:
     """Refuse a program that differs from its function on plain numbers, at more points than a jump could explain."""
     differences = []
-    for trial in range(_TRIALS):
+    for trial in range(2 * _TRIALS if near.keys() & sizes.keys() else _TRIALS):
         arguments = {name: _scattered(size, 7 * trial + place) for place, (name, size) in enumerate(sizes.items())}
+        for name in near.keys() & sizes.keys() if trial >= _TRIALS else ():
+            arguments[name] = near[name][0] + near[name][1] * arguments[name]
         own = _call(function, arguments, sizes)
         if own is None or own.shape != (len(program.outputs),):
             continue
@@ -43,14 +49,14 @@ def compare(label: str, function: Callable[..., Any], program: Program, sizes: M
         )
 
 
-def _scattered(size: int | None, seed: int) -> Any:
+def _scattered(size: Size, seed: int) -> Any:
     """Numbers in no pattern. A single one is a time, so it is positive. Importing numpy.random would slow the start."""
-    values = 2 * np.sin((np.arange(1 if size is None else size) + 1.3 + seed) ** 2)
+    values = 2 * np.sin((np.arange(count(size)) + 1.3 + seed) ** 2)
     return abs(values) if size is None else values
 
 
-def _call(function: Callable[..., Any], arguments: Mapping[str, Any], sizes: Mapping[str, int | None]) -> Any:
-    plain = {name: float(values[0]) if sizes[name] is None else values.copy() for name, values in arguments.items()}
+def _call(function: Callable[..., Any], arguments: Mapping[str, Any], sizes: Sizes) -> Any:
+    plain = {name: as_argument(values.copy(), sizes[name]) for name, values in arguments.items()}
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             return np.array(flatten(function(plain.pop(next(iter(sizes))), **plain))[0], float)

@@ -2,27 +2,31 @@
 
 import inspect
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mcuf_nb.errors import InputError
-from mcuf_nb.tracing.comparison import compare, flatten
+from mcuf_nb.tracing.arguments import Sizes, as_argument, count
+from mcuf_nb.tracing.comparison import Near, compare, flatten
 from mcuf_nb.tracing.graph import Graph, Program
 from mcuf_nb.tracing.operand import KeptValueError, Operand, as_operands, position_in
 from mcuf_nb.tracing.products import merge_constants
 from mcuf_nb.tracing.rebind import Rebinder, is_library
 
-# An argument's length, or None for a single number.
-Sizes = Mapping[str, int | None]
+# The argument of Model or Sensor that names the elements of each.
+_NAMED_BY = {"u": "inputs=(...)", "aux": "aux=(...)", "p": "parameters={...}"}
 
 
-def trace(label: str, function: Any, sizes: Sizes, rebinder: Rebinder | None = None) -> tuple[Program, tuple[int, ...]]:
+def trace(
+    label: str, function: Any, sizes: Sizes, rebinder: Rebinder | None = None, near: Near | None = None
+) -> tuple[Program, tuple[int, ...]]:
     """The program of `function`, and the shape of its result.
 
-    The first of `sizes` is passed by position, and the others by name if the function asks for them.
+    The first of `sizes` is passed by position, and the others by name if the function asks for them. The program is
+    checked against the function near zero, and about the centres and spreads that `near` gives for some arguments.
     """
     if not callable(function):
         raise InputError(f"{label} must be a function, not {function!r}")
@@ -42,7 +46,7 @@ def trace(label: str, function: Any, sizes: Sizes, rebinder: Rebinder | None = N
             f"{label} gives another result each time. Leave noise to Q and R, and keep memory in the state"
         )
     if not rebinder.met_numba:  # a call would wait for Numba to compile it
-        compare(label, function, traced[0], wanted)
+        compare(label, function, traced[0], wanted, near or {})
     return traced
 
 
@@ -56,7 +60,7 @@ def _wanted(label: str, function: Callable[..., Any], sizes: Sizes) -> list[str]
         raise InputError(f"{label} must take {first} as its first argument")
     wanted = [first]
     for parameter in parameters[1:]:
-        if parameter.name in others and (sizes[parameter.name] != 0 or parameter.default is parameter.empty):
+        if parameter.name in others and (count(sizes[parameter.name]) or parameter.default is parameter.empty):
             wanted.append(parameter.name)
         elif parameter.default is parameter.empty and parameter.kind not in (
             parameter.VAR_POSITIONAL,
@@ -71,16 +75,16 @@ def _record(label: str, rebinder: Rebinder, function: Any, sizes: Sizes) -> tupl
     graph = Graph()
     arguments: dict[str, Any] = {}
     for name, size in sizes.items():
-        items = [Operand(graph, graph.argument(name, index)) for index in range(1 if size is None else size)]
-        arguments[name] = items[0] if size is None else as_operands(np.array(items, dtype=object))
+        items = [Operand(graph, graph.argument(name, index)) for index in range(count(size))]
+        arguments[name] = as_argument(as_operands(np.array(items, dtype=object)), size)
     first = arguments.pop(next(iter(sizes)))
     try:
         result = rebinder.rebind(function)(first, **arguments)
         if graph.refusal is not None:
             raise graph.refusal
     except Exception as error:
-        empty = [name for name, size in sizes.items() if size == 0]
-        hint = f". No names were given for {empty[0]}: set {'inputs' if 'u' in empty else 'aux'}=(...)" if empty else ""
+        empty = [name for name, size in sizes.items() if not count(size) and name in _NAMED_BY]
+        hint = f". No names were given for {empty[0]}: set {_NAMED_BY[empty[0]]}" if empty else ""
         raise InputError(f"{label}{explain(error)}{hint}") from error
     items, shape = flatten(result)
     for item in items:

@@ -344,3 +344,21 @@ def shared_product(x):
 def test_the_constants_of_a_product_are_merged_unless_that_risks_its_range(function, products):
     assert_traces_as(function, function)
     assert [node[0] for node in trace("f", function, {"x": 3})[0].nodes].count("mul") == products
+
+
+def test_parameters_are_read_by_name():
+    program, _ = trace("f", lambda x, p: p.drag * x[0] + p["mass"], {"x": 1, "p": ("mass", "drag")})
+    assert program.evaluate({"x": [2.0], "p": [100.0, 3.0]}) == [106.0]
+
+
+@pytest.mark.parametrize(
+    ("function", "names", "message"),
+    [
+        (lambda x, p: p.darg, ("drag",), "no parameter 'darg'.*drag"),
+        (lambda x, p: p.drag, (), r"set parameters=\{"),
+        (lambda x, p: setattr(p, "drag", 1), ("drag",), "cannot change its parameters"),
+    ],
+)
+def test_misuse_of_parameters_is_explained(function, names, message):
+    with pytest.raises(InputError, match=message):
+        trace("f", function, {"x": 1, "p": names})
