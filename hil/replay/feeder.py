@@ -3,40 +3,29 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields
+from typing import Any, TypeVar
 
 import numpy as np
 
+from hil.replay.batch import Batch, Scorer
 from hil.replay.clocks import RealClock, VirtualClock
-from hil.replay.samples import Samples
+from hil.replay.samples import Samples, carry_forward
 from hil.replay.sources import Source
-from mcuf_nb.events import NO_SENSOR, Array, Rows, Steps
+from mcuf_nb.events import NO_SENSOR, Array, Events, Rows, Steps
 from mcuf_nb.status import Status
 from targets.base import Measured, Target, TargetError
 
+__all__ = ["Batch", "Feeder"]
 
-@dataclass(frozen=True)
-class Batch(Rows):
-    """Samples and what came of each. One that never reached the filter is DROPPED, with the estimate as it stood."""
-
-    samples: Samples
-    measured: Measured
-    dt: Array
-    response_us: Array  # from its release to the end of its step
-    jitter_us: Array  # in real time: how late its release was
-
-    def measurements(self) -> "Batch":
-        """The rows that count as steps: not inputs, and not lost on the way."""
-        rows = self.samples.sensor != NO_SENSOR
-        rows = rows if self.samples.lost is None else rows & ~self.samples.lost
-        return self if rows.all() else self[rows]
+_R = TypeVar("_R", bound=Rows)
 
 
 @dataclass(frozen=True)
 class _Served(Rows):
     rows: Array
     measured: Measured
-    dt: Array
-    response: Array
+    events: Events
+    response: Array  # nanoseconds, as floats
     jitter: Array
 
 
@@ -50,7 +39,9 @@ class Feeder:
         self._x, self._P = source.model.x0, source.model.P0
         none, whole = np.empty(0), np.empty(0, int)
         steps = Steps(self._x[None][:0], self._P[None][:0], whole, whole, none, whole)
-        self._nothing = _Served(whole, Measured(steps, none), none, none, none)
+        events = self._sequencer.events(Samples.blank(source.model, whole, 0, 0))
+        self._nothing = _Served(whole, Measured(steps, none), events, none, none)
+        self._scorer = Scorer(source.model, source.start)
 
     def feed(self, blocks: Iterable[Samples], progress: Callable[[int], None]) -> Iterator[Batch]:
         """If the target fails, or the user interrupts, the finished steps are yielded before the error is raised."""
@@ -79,7 +70,7 @@ class Feeder:
             done = len(measured)
             arrivals = block.arrival[rows[:done]] - self._start
             response = clock.finish_all(arrivals, np.rint(measured.latency_us * 1e3).astype(np.int64)) - arrivals
-            served.append(_Served(rows[:done], measured, events.dt[:done], response, np.full(done, np.nan)))
+            served.append(_Served(rows[:done], measured, events[:done], response.astype(float), np.full(done, np.nan)))
 
         if rows.size:
             events = self._sequencer.events(block[rows])
@@ -100,30 +91,32 @@ class Feeder:
         jitter = self._clock.wait(release)
         measured = self._target.run(events)
         self._ends.append(self._clock.finish(release, round(measured.latency_us[0] * 1e3)))
-        served.append(
-            _Served(np.array([row]), measured, events.dt, np.array([self._ends[-1] - release]), np.array([jitter]))
-        )
+        response = np.array([self._ends[-1] - release], float)
+        served.append(_Served(np.array([row]), measured, events, response, np.array([jitter], float)))
 
     def _batch(self, block: Samples, served: list[_Served]) -> Batch:
         ran = np.zeros(len(block), bool)
         done = _Served.join(served) if served else self._nothing
         ran[done.rows], self._nothing = True, done[:0]
+        if not ran.all():
+            done = _spread(done, ran)
+            steps, events = done.measured.steps, done.events
+            steps.status[~ran], events.sensor[~ran], events.dt[~ran] = Status.DROPPED, NO_SENSOR, 0
+            steps.x[:], steps.P[:] = carry_forward(steps.x, ran, self._x), carry_forward(steps.P, ran, self._P)
+        self._x, self._P = done.measured.steps.x[-1], done.measured.steps.P[-1]
+        return self._scorer.batch(block, done.events, done.measured, done.response / 1e3, done.jitter / 1e3)
 
-        def spread(values: Array, otherwise: float) -> Array:
-            result = np.full(len(block), otherwise, np.result_type(values, otherwise))
-            result[ran] = values
-            return result
 
-        steps, measured = done.measured.steps, done.measured
-        x, P = (
-            np.concatenate([before[None], values])[ran.cumsum()]
-            for values, before in ((steps.x, self._x), (steps.P, self._P))
-        )
-        self._x, self._P = x[-1], P[-1]
-        counts = spread(steps.status, int(Status.DROPPED)), spread(steps.iterations, 0)
-        whole = Steps(x, P, *counts, spread(steps.nis, np.nan), spread(steps.rejected, 0))
-        costs = (getattr(measured, field.name) for field in fields(Measured)[1:])
-        spent = Measured(whole, *(None if cost is None else spread(cost, np.nan) for cost in costs))  # type: ignore[arg-type]
-        return Batch(
-            block, spent, spread(done.dt, 0.0), spread(done.response / 1e3, np.nan), spread(done.jitter / 1e3, np.nan)
-        )
+def _spread(rows: _R, places: Array) -> _R:
+    """`rows` where `places` is true. Elsewhere a cost or a real number is NaN, and any other integer is zero."""
+
+    def spread(column: Any) -> Any:
+        if isinstance(column, Rows):
+            return _spread(column, places)
+        blank = np.nan if column.dtype.kind == "f" or isinstance(rows, Measured) else 0
+        result = np.full((len(places), *column.shape[1:]), blank, np.result_type(column, blank))
+        result[places] = column
+        return result
+
+    columns = (getattr(rows, field.name) for field in fields(rows))
+    return type(rows)(*(None if column is None else spread(column) for column in columns))

@@ -21,10 +21,13 @@ class Samples(Rows):
     stamp: Array
     stream: Array  # position among the scenario's streams
     sensor: Array  # NO_SENSOR for inputs
+    file: Array  # position in Source.files; -1 in a simulation
+    line: Array  # in that file, from 1; 0 in a simulation
+    id: Array  # position in Source.ids; -1 if it has none
     values: Array  # the outputs or the inputs; NaN where there is none
     aux: Array
     variance: Array  # of each output; NaN keeps the sensor's own
-    truth: Array | None = None  # each state; NaN where it is not known
+    truth: Array | None = None  # at the sample's own time. Batch.truth is at the estimate's
     hit: Array | None = None  # for each fault, whether it touched the sample
     lost: Array | None = None  # whether a dropout took it
     clean: Array | None = None  # (K, 2, n): the estimate and its variance in the run without faults
@@ -32,7 +35,7 @@ class Samples(Rows):
     @classmethod
     def blank(cls, model: Model, times: Array, stream: int | Array, sensor: int | Array) -> "Samples":
         widths = max(model.max_outputs, len(model.inputs)), model.max_aux, model.max_outputs
-        labels = (np.full(len(times), label) for label in (stream, sensor))
+        labels = (np.full(len(times), label) for label in (stream, sensor, -1, 0, -1))
         return cls(times, times.copy(), *labels, *(np.full((len(times), width), np.nan) for width in widths))
 
 
@@ -68,8 +71,8 @@ def merge(sources: Iterable[Iterator[Samples]]) -> Iterator[Samples]:
 class Sequencer:
     """Turns samples into events. It keeps the filter's time, and the inputs that are being held."""
 
-    def __init__(self, model: Model, start: int, inputs: Array) -> None:
-        self._model, self._now, self._held = model, start, inputs
+    def __init__(self, model: Model, start: int, inputs: Array, states_noise: bool) -> None:
+        self._model, self._now, self._held, self._states_noise = model, start, inputs, states_noise
 
     def events(self, samples: Samples) -> Events:
         model = self._model
@@ -84,7 +87,7 @@ class Sequencer:
             u[:, place], self._held[place] = held[:-1], held[-1]
         y = samples.values[:, : model.max_outputs]
         events = Events(seconds(samples.stamp), steps / 1e9, samples.sensor, u, y, samples.aux)
-        return events if np.isnan(samples.variance).all() else replace(events, R=self._noise(samples))
+        return replace(events, R=self._noise(samples)) if self._states_noise else events
 
     def _noise(self, samples: Samples) -> Array:
         """Each sample's R: the sensor's correlations, with the variances that the sample states."""

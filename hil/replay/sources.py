@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -29,7 +30,10 @@ class Source(ABC):
         self.model = model
         self.start = self.end = self.rows = 0  # nanoseconds; nanoseconds; samples
         self.inputs = np.zeros(len(model.inputs))  # held until the first sample of each
-        self.logs: list[dict[str, Any]] = []  # for the summary
+        self.states_noise = False  # whether any sample may state its own variance
+        self.files: list[Path] = []
+        self.ids: list[str] = []
+        self.logs: list[dict[str, Any]] = []  # for the summary: one for each of `files`
         self.warnings: list[str] = []
         self._open = ExitStack()
 
@@ -38,7 +42,7 @@ class Source(ABC):
         """The samples of one run. A log has the same in each."""
 
     def sequencer(self) -> Sequencer:
-        return Sequencer(self.model, self.start, self.inputs.copy())
+        return Sequencer(self.model, self.start, self.inputs.copy(), self.states_noise)
 
     def __enter__(self) -> Self:
         return self
@@ -74,6 +78,8 @@ class _Logged(Source):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario.model)
         self._truth = scenario.truth
+        self.states_noise = any(feed.role in ("std", "R") for table in scenario.streams for feed in table.feeds)
+        self._numbers: dict[Log, int] = {}
         with ExitStack() as self._open:
             numbered = enumerate(scenario.streams)
             self._streams = [(n, t, log) for n, t in numbered for log in self._read(f"[[stream]] {n + 1}", t)]
@@ -96,6 +102,8 @@ class _Logged(Source):
             skipped, noted = ({why: asdict(tally) for why, tally in each.items()} for each in (log.skipped, log.noted))
             self.logs.append({"file": str(path), "table": label, "rows": log.rows, "skipped": skipped, "noted": noted})
             self.warnings += [warning for warning in log.warnings if warning not in self.warnings]
+            self._numbers[log] = len(self.files)
+            self.files.append(path)
             logs.append(log)
         return logs
 
@@ -152,6 +160,7 @@ class _Logged(Source):
     def _fed(self, stream: int, table: LogTable, log: Log) -> Iterator[Samples]:
         for times, cells in log.blocks(max(BLOCK // len(self._streams), 256)):
             block, columns = Samples.blank(self.model, times, stream, table.sensor), iter(cells.T)
+            block.file[:] = self._numbers[log]
             if table is self._truth:
                 block = replace(block, values=np.full((len(times), len(self.model.states)), np.nan))
             arrays: dict[str, Array] = {"aux": block.aux, "std": block.variance, "R": block.variance}

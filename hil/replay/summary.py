@@ -50,6 +50,7 @@ def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, fac
             "dropped": tally.share(int(tally.statuses[Status.DROPPED])),
         },
         "rmse": tally.rmse(),
+        "rmse_at_measurements": tally.rmse(at_measurements=True),
         "timing": facts.timing,
         "clock": {"realtime": timing.realtime, "speed": timing.speed, "depth": timing.depth},
         "deadline_misses": tally.misses if "deadline" in scenario.budget.limits and facts.timing_is_valid else None,

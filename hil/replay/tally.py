@@ -11,9 +11,8 @@ from hil.replay.recovery import FaultTally
 from hil.replay.samples import seconds
 from hil.scenario import Scenario
 from mcuf_nb.diagnostics.numerics import STATUS_CAUTIONS, Digits, Pace
-from mcuf_nb.diagnostics.scoring import difference
 from mcuf_nb.events import NO_SENSOR, Array
-from mcuf_nb.status import Status, is_capped, is_estimate
+from mcuf_nb.status import Status, is_capped
 
 WORST_KEPT = 5
 
@@ -29,7 +28,8 @@ class Tally:
         self.worst: dict[str, list[dict[str, Any]]] = defaultdict(list)  # by measure, the worst first
         self.faults = FaultTally(scenario.model, scenario.faults)
         self._groups = scenario.error_groups()
-        self._squares = {name: np.zeros(2) for name in self._groups}  # the sum, and how many are in it
+        # The sum, and how many are in it: over every estimate, and over those of measurements.
+        self._squares = {name: np.zeros((2, 2)) for name in self._groups}
         self._span = (0, 0, 0)  # the first and the last arrival, and how many there were
         self._outputs = np.zeros((2, len(self._model.sensors), self._model.max_outputs), int)  # sent, and rejected
         self._pace, self._digits, self._seen = Pace(), Digits(self._model), {Status.OK}
@@ -40,6 +40,7 @@ class Tally:
         # An input goes by the number of the step after it.
         numbers = self.steps + counted.cumsum() + ~counted
         self._add_events(batch, numbers)
+        self._add_errors(batch, numbers)
         if self._scenario.faults:
             self.faults.add(samples, batch.measured.steps)
         self._seen.update(map(Status, np.unique(status)))
@@ -79,16 +80,18 @@ class Tally:
         rankings = {"iterations": steps.iterations, "capped": capped * steps.nis}
         rankings["rejected"] = (steps.rejected != 0) * steps.nis
         rankings["dropped"] = steps.status == Status.DROPPED
-        if batch.samples.truth is not None:
-            errors = difference(self._model, steps.x, batch.samples.truth)
-            errors[~is_estimate(steps.status)] = np.nan
-            for name, states in self._groups.items():
-                with np.errstate(over="ignore"):
-                    squares = (errors[:, states] ** 2).sum(axis=1)
-                    self._squares[name] += np.nansum(squares), np.count_nonzero(~np.isnan(squares))
-                rankings[f"rmse {name}"] = np.sqrt(squares)
         for name, values in rankings.items():
             self._rank(name, values, batch, numbers)
+
+    def _add_errors(self, batch: Batch, numbers: Array) -> None:
+        if batch.errors is None:
+            return
+        for name, columns in self._groups.items():
+            with np.errstate(over="ignore"):
+                squares = (batch.errors[:, columns] ** 2).sum(axis=1)
+                parts = squares, squares[batch.samples.sensor != NO_SENSOR]
+                self._squares[name] += [(np.nansum(part), np.count_nonzero(~np.isnan(part))) for part in parts]
+            self._rank(f"rmse {name}", np.sqrt(squares), batch, numbers)
 
     def _rank(self, name: str, values: Array | None, batch: Batch, numbers: Array) -> None:
         """Keep the steps with the largest positive values; among equals, the first."""
@@ -110,8 +113,9 @@ class Tally:
             )
         kept[:] = sorted(kept, key=lambda step: -step["value"])[:WORST_KEPT]
 
-    def rmse(self) -> dict[str, float]:
-        return {name: float(np.sqrt(total / count)) for name, (total, count) in self._squares.items() if count}
+    def rmse(self, at_measurements: bool = False) -> dict[str, float]:
+        sums = {name: both[1] if at_measurements else both[0] for name, both in self._squares.items()}
+        return {name: float(np.sqrt(total / count)) for name, (total, count) in sums.items() if count}
 
     def share(self, count: int) -> float:
         return count / max(self.steps, 1)

@@ -43,6 +43,7 @@ def parse_target_options(firmware: object, serial: object, folder: Path) -> Targ
             "optimize": lambda key, value: values.choice(key, value, LEVELS),
             "sources": lambda key, value: values.files(key, value, folder),
             "tolerance": lambda key, value: number(key, value, 0),
+            "max_gap": lambda key, value: number(f"{key} in seconds", duration(key, value), 1e-9, 1e9),
         },
         "[serial]": {
             "port": values.text,

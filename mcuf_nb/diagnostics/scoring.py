@@ -21,6 +21,11 @@ def difference(model: Model, x: Array, other: Array) -> Array:
     return apart
 
 
+def error_names(model: Model) -> tuple[str, ...]:
+    """The columns of the errors against a truth."""
+    return model.states
+
+
 def nees(errors: Array, P: Array) -> Array:
     """e' P^-1 e for each row, by elimination across all rows at once. A direction with no variance is left out."""
     e, rest = errors.T.copy(), np.moveaxis(P, 0, -1).astype(float, order="C")
