@@ -1,6 +1,7 @@
 """Run a scenario, write its results and return the verdict."""
 
 import os
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
@@ -14,11 +15,12 @@ from hil.output.terminal import verdict_text
 from hil.output.text import json_text
 from hil.output.traces import Traces
 from hil.replay.baseline import DEFAULT_MARGIN, Baseline
-from hil.replay.checks import Check
+from hil.replay.checks import Check, strictly
 from hil.replay.feeder import Batch
 from hil.replay.play import Played, play, play_through
 from hil.replay.sources import Source, open_source
 from hil.scenario import Scenario, load_scenario
+from mcuf_nb.diagnostics.finding import Finding
 from mcuf_nb.settings import Settings
 from targets.choose import name_or_file
 
@@ -34,6 +36,11 @@ class Verdict:
     checks: tuple[Check, ...]
     summary: dict[str, Any]  # as summary.json has it
     folder: Path | None  # where the results were written
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The reasons not to trust the run. They fail it only under the budget `findings`."""
+        return tuple(map(Finding.from_record, self.summary.get("findings", ())))
 
     def __bool__(self) -> bool:
         return self.passed
@@ -51,11 +58,14 @@ def run_scenario(
     baseline: PathLike | None = None,
     margin: float = DEFAULT_MARGIN,
     compare: Sequence[str] = (),
+    strict: bool = False,
 ) -> Verdict:
     """What `mcuf replay` does. `scenario` is a file or a bundled name; `overrides` has values by dotted key.
 
+    With `strict`, a budget that could not be checked fails the run.
     Raises `mcuf_nb.InputError` for bad input. A broken budget raises nothing: assert on the verdict.
     """
+    began = time.perf_counter()
     loaded = on_target(load_scenario(scenario, overrides), target)
     earlier = None if baseline is None else Baseline(Path(baseline), margin)
     kinds = dict.fromkeys(
@@ -78,8 +88,10 @@ def run_scenario(
         if kinds and "error" not in summary:
             others = (_play_as(kind, loaded, source, traces) for kind in kinds if kind != loaded.settings.kind)
             summary["compare"] = {each.summary["settings"]["kind"]: _brief(each) for each in (played, *others)}
+        if strict:
+            checks = [strictly(check) for check in checks]
         summary |= {"passed": _holds(checks), "checks": [asdict(check) for check in checks]}
-        folder = _write(staging, played, traces) if staging else None
+        folder = _write(staging, played, traces, time.perf_counter() - began) if staging else None
     return Verdict(summary["passed"], tuple(checks), summary, folder)
 
 
@@ -101,15 +113,15 @@ def _play_as(kind: str, scenario: Scenario, source: Source, traces: dict[str, Tr
 
 
 def _brief(played: Played) -> dict[str, Any]:
-    names = ("target", "rmse", "iterations", "shares", "latency_us", "cycles", "memory")
+    names = ("target", "rmse", "iterations", "shares", "latency_us", "cycles", "memory", "findings")
     return {name: played.summary[name] for name in names if name in played.summary} | {"broken": played.broken}
 
 
-def _write(staging: Staging, played: Played, traces: dict[str, Traces]) -> Path:
+def _write(staging: Staging, played: Played, traces: dict[str, Traces], seconds: float) -> Path:
     from hil.output.report import report_html  # matplotlib takes a while to import
 
     summary = played.summary
     staging.write("report.html", report_html(summary, traces, played.tally.spreads))
-    staging.write("junit.xml", junit_xml(summary))
+    staging.write("junit.xml", junit_xml(summary, seconds))
     staging.write("summary.json", json_text(summary))
     return staging.commit(aside="error" in summary)

@@ -22,6 +22,7 @@ def configure(parser: ArgumentParser) -> None:
         metavar="SHARE",
         help="by which a figure may exceed the baseline's (default: %(default)s)",
     )
+    parser.add_argument("--strict", action="store_true", help="fail on a budget that could not be checked")
     arguments.add_target(parser)
     parser.add_argument(
         "--source",
@@ -54,6 +55,7 @@ def run(args: Namespace) -> int:
         baseline=args.baseline,
         margin=args.margin,
         compare=args.compare,
+        strict=args.strict,
     )
     print(verdict)
     print(f"Results are in {verdict.folder}." if verdict.folder else "Add --out DIR for the report and every step.")

@@ -69,7 +69,7 @@ def report_html(summary: tables.Summary, traces: Mapping[str, Traces], spreads: 
     made_with = {**summary["settings"], **summary["versions"]}
     return string.Template(Path(__file__).with_suffix(".html").read_text(encoding="utf-8")).substitute(
         title=_text(tables.headline(summary)),
-        result="passed" if summary["passed"] else "failed",
+        result=tables.result(summary),
         outcome=_text(tables.outcome(summary)),
         body="\n".join(filter(None, parts)),
         footer=_text(

@@ -1,11 +1,13 @@
 """A summary's tables and sentences, which the terminal and the report share."""
 
+import math
 from typing import Any
 
 from hil.output.text import Table, figure
 
 Summary = dict[str, Any]
 RESULTS = {True: "ok", False: "BROKEN", None: "not checked"}
+_PROVABLE = ("worst_case", "stack")  # their detail says whether the figure is proven or only measured
 _SPREADS = (
     ("latency_us", "latency", "us"),
     ("raw_latency_us", "latency, first pass", "us"),
@@ -24,13 +26,55 @@ def headline(summary: Summary) -> str:
     return f"{summary['scenario']}: {what}, {summary['steps']:,} steps"
 
 
+def shown(value: float | None, unit: str = "") -> str:
+    """As `figure`, and an angle in degrees."""
+    return f"{figure(math.degrees(value))} deg" if unit == "rad" and value is not None else figure(value, unit)
+
+
+def result(summary: Summary) -> str:
+    """The verdict in a word: failed, doubtful, unchecked or passed."""
+    results = [check["passed"] for check in summary["checks"]]
+    if False in results:
+        return "failed"
+    if _doubts(summary):
+        return "doubtful"
+    return "passed" if True in results else "unchecked"
+
+
 def outcome(summary: Summary) -> str:
-    names = {result: [c["name"] for c in summary["checks"] if c["passed"] is result] for result in RESULTS}
-    unchecked = f" Not checked: {', '.join(names[None])}." if names[None] else ""
-    if names[False]:
-        return f"FAILED. Broken: {'; '.join(names[False])}.{unchecked}"
-    count = len(names[True])
-    return f"PASSED: {f'{count} of {count} checked budgets hold' if count else 'no budget was checked'}.{unchecked}"
+    """The verdict in a sentence or two."""
+    checks, findings = summary["checks"], _doubts(summary)
+    held = sum(check["passed"] is True for check in checks)
+    broken = [check["name"] for check in checks if check["passed"] is False and check["measured"] is not None]
+    unchecked = [check["name"] for check in checks if check["measured"] is None]
+    budgets = f"{held} of {held} checked budgets hold" if held else "no budget was checked"
+    doubt = f"{findings} finding{'' if findings == 1 else 's'} of the health checks"
+    match result(summary):
+        case "failed":
+            sentences = ["FAILED.", f"Broken: {'; '.join(broken)}." if broken else "The run is strict."]
+            if findings:
+                sentences.append(f"See the {doubt}.")
+        case "doubtful":
+            sentences = [f"DOUBTFUL: {doubt}; {budgets}."]
+        case "unchecked":
+            sentences = [f"NO VERDICT: {budgets}."]
+        case _:
+            sentences = [f"PASSED: {budgets}."]
+    if allowed := [finding["kind"] for finding in summary.get("findings", ()) if finding["allowed"]]:
+        sentences.append(f"Found, but allowed: {', '.join(dict.fromkeys(allowed))}.")
+    if unchecked:
+        sentences.append(f"Not checked: {', '.join(unchecked)}.")
+    return " ".join(sentences)
+
+
+def _doubts(summary: Summary) -> int:
+    return sum(not finding["allowed"] for finding in summary.get("findings", ()))
+
+
+def other_warnings(summary: Summary) -> list[str]:
+    """The warnings that are not findings."""
+    texts = {finding["text"] for finding in summary.get("findings", ())}
+    return [warning for warning in summary["warnings"] if warning not in texts]
 
 
 def margin(check: dict[str, Any]) -> float | None:
@@ -42,10 +86,11 @@ def checks_table(summary: Summary, all_details: bool) -> Table:
     table = [["budget", "limit", "measured", "margin", "result", ""]]
     for check in summary["checks"]:
         left = margin(check)
-        shown = "-" if left is None else f"{left:.1%}" if left > -9 else f"{figure(1 - left)} times over"
-        figures = (figure(check[name], check["unit"]) for name in ("limit", "measured"))
-        detail = check["detail"] if all_details or not check["passed"] else ""
-        table.append([check["name"], *figures, shown, RESULTS[check["passed"]], detail])
+        room = "-" if left is None else f"{left:.1%}" if left > -9 else f"{figure(1 - left)} times over"
+        figures = (shown(check[name], check["unit"]) for name in ("limit", "measured"))
+        telling = all_details or not check["passed"] or check["name"] in _PROVABLE
+        detail = check["detail"] if telling else ""
+        table.append([check["name"], *figures, room, RESULTS[check["passed"]], detail])
     return table
 
 
@@ -68,14 +113,15 @@ def faults_table(summary: Summary) -> Table:
 
 def compare_table(summary: Summary) -> Table:
     runs, groups = summary.get("compare", {}), list(summary["rmse"])
-    costs = ["iterations", "rejected", "median step", "worst step", "budgets broken"]
+    costs = ["iterations", "rejected", "median step", "worst step", "findings", "budgets broken"]
     table = [["filter", *(f"rmse {name}" for name in groups), *costs]]
     for kind, run in runs.items():
         elsewhere = "" if run["target"] == summary["target"] else f" (on {run['target']})"
         errors = (figure(run["rmse"].get(name)) for name in groups)
         times = (figure(run.get("latency_us", {}).get(name), "us") for name in ("p50", "max"))
         counts = figure(run.get("iterations", {}).get("mean")), figure(run["shares"]["rejected"], "share")
-        table.append([kind + elsewhere, *errors, *counts, *times, "; ".join(run["broken"]) or "none"])
+        found = ", ".join(dict.fromkeys(finding["kind"] for finding in run.get("findings", ()))) or "none"
+        table.append([kind + elsewhere, *errors, *counts, *times, found, "; ".join(run["broken"]) or "none"])
     return table
 
 
@@ -112,11 +158,23 @@ def facts(summary: Summary) -> list[str]:
         lines.append(f"Times and cycles also count the predicts of {inputs:,} input samples, each as a step.")
     if memory := summary.get("memory"):
         lines.append("Memory: " + ", ".join(f"{name} {figure(size, 'bytes')}" for name, size in memory.items()) + ".")
-    if forced := summary.get("forced"):
-        cost = f"{figure(forced['cycles'])} cycles, {figure(forced['latency_us'], 'us')}"
-        lines.append(
-            f"Worst step with every iteration forced: {cost}. Size a deadline by this: it is measured, not proven."
-        )
+    lines += _worst_case(summary)
     if (parity := summary.get("parity")) and not parity["mismatch"]:
         lines.append(f"Parity: every step equals the host's, {parity['rule']}.")
     return [*lines, summary["timing"]]
+
+
+def _worst_case(summary: Summary) -> list[str]:
+    def cost(step: dict[str, float]) -> str:
+        return f"{figure(step['cycles'])} cycles, {figure(step['latency_us'], 'us')}"
+
+    lines, bound = [], summary.get("bound")
+    if forced := summary.get("forced"):
+        advice = "" if bound else " It is measured, not proven, and other inputs may take longer."
+        lines.append(f"Worst step with every iteration forced: {cost(forced)}.{advice}")
+    if bound:
+        stack = figure(bound["stack"], "bytes")
+        lines.append(f"Proven bound: {cost(bound)}, {stack} of stack. Size a deadline by this. {bound['assumes']}")
+    elif why := summary.get("no_bound"):
+        lines.append(f"No bound is proven: {why}.")
+    return lines

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hil.replay.baseline import FORMAT
+from hil.replay.checks import deadline_findings
 from hil.replay.sources import Source
 from hil.replay.tally import Tally
 from hil.scenario import Scenario
@@ -23,6 +24,7 @@ def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, fac
         if figures := spreads.get(name):
             figures["max"] = round(figures["max"])
     settings, timing = scenario.settings, scenario.timing
+    findings = deadline_findings(scenario, tally, facts)
     optional = {
         "input_samples": tally.inputs,
         **spreads,
@@ -30,6 +32,8 @@ def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, fac
         "capacity": facts.capacity,
         "cycles_by_function": facts.cycles_by_function,
         "forced": facts.forced,
+        "bound": facts.bound and asdict(facts.bound),
+        "no_bound": facts.no_bound,
         "parity": facts.parity and {"rule": facts.parity, "mismatch": facts.mismatch},
         "target_details": facts.details,
         "faults": tally.faults.summary(),
@@ -57,7 +61,8 @@ def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, fac
         "cpu_load": tally.cpu_load(),
         **{name: value for name, value in optional.items() if value},
         "worst_steps": tally.worst["deadline"],
-        "warnings": [*source.warnings, *facts.warnings, *tally.warnings()],
+        "findings": [each.record() | {"allowed": each.kind in scenario.budget.allow} for each in findings],
+        "warnings": [*source.warnings, *facts.warnings, *tally.warnings(), *map(str, findings)],
         "settings": asdict(settings) | {"max_iterations": settings.iteration_cap},
         "keys": scenario.document,
         "versions": {

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from hil.scenario.values import share
+from hil.scenario.values import as_list, share
+from mcuf_nb.diagnostics.finding import KINDS
 from mcuf_nb.errors import InputError
 from mcuf_nb.model import Model
 from mcuf_nb.validation import checks
@@ -24,6 +25,7 @@ def _count(label: str, value: object) -> int:
 BUDGETS: dict[str, tuple[Callable[[str, object], float], str]] = {
     "deadline": (_microseconds, "us"),
     "p99": (_microseconds, "us"),
+    "worst_case": (_microseconds, "us"),
     "iterations": (_count, ""),
     "capped": (share, "share"),
     "rejected": (share, "share"),
@@ -33,6 +35,7 @@ BUDGETS: dict[str, tuple[Callable[[str, object], float], str]] = {
     "stack": (size, "bytes"),
     "flash": (size, "bytes"),
     "ram": (size, "bytes"),
+    "findings": (_count, ""),
 }
 
 
@@ -40,12 +43,13 @@ BUDGETS: dict[str, tuple[Callable[[str, object], float], str]] = {
 class Budget:
     limits: dict[str, float]
     rmse: dict[str, tuple[tuple[int, ...], float]]  # by group: its states, and the limit
+    allow: tuple[str, ...] = ()  # kinds of finding that the budget `findings` does not count
 
 
 def parse_budget(table: object, model: Model, known_states: Sequence[str]) -> Budget:
     """`known_states` are those that the scenario has the truth for."""
-    table = check_keys("it", table, [*BUDGETS, "rmse"])
-    limits = {name: BUDGETS[name][0](name, value) for name, value in table.items() if name != "rmse"}
+    table = check_keys("it", table, [*BUDGETS, "rmse", "allow"])
+    limits = {name: BUDGETS[name][0](name, value) for name, value in table.items() if name in BUDGETS}
     groups = table.get("rmse", {})
     if not isinstance(groups, dict):
         groups = {",".join(known_states or model.states): groups}
@@ -57,4 +61,4 @@ def parse_budget(table: object, model: Model, known_states: Sequence[str]) -> Bu
             if name not in known_states:
                 raise InputError(f"rmse needs the truth for {name!r}. Give it a column under states in [truth]")
         rmse[group] = tuple(map(model.states.index, names)), number(f"rmse of {group}", limit, 0)
-    return Budget(limits, rmse)
+    return Budget(limits, rmse, checks.subset("allow", as_list(table.get("allow", [])), KINDS))
