@@ -1,0 +1,77 @@
+"""What is looked at, in the same way in the release (by make.py) and today (by the tests)."""
+
+import contextlib
+import dataclasses
+import enum
+import inspect
+import io
+import json
+import re
+from pathlib import Path
+
+import hil
+import mcuf_nb
+from hil.cli import main
+from tests.export.building import C99, run
+
+STORED = Path(__file__).parent / "stored"
+CALLER_CASES = [("mcuf", "float64"), ("hekf", "float32"), ("guarded", "float32")]
+EXPORTED_KINDS = ("mcuf", "guarded")  # of range_2d, in float32
+TUNED = {"sigma": 3, "epsilon": 1e-4, "huber": 2, "alpha": 0.9, "beta": 1, "kappa": 1, "max_iterations": 7}
+
+
+def stored(name):
+    return json.loads((STORED / f"{name}.json").read_text())
+
+
+def state_of(kf):
+    values = {name: getattr(kf, name) for name in ("t", "iterations", "nis", "rejected")}
+    return {"x": kf.x.tolist(), "P": kf.P.tolist(), "status": int(kf.status), **values}
+
+
+def build_caller(folder, files, kind):
+    """The rows of numbers that caller.c prints, when it is built against these exported files."""
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    run(folder, "gcc", *C99, f"-DKIND_{kind.upper()}", "-I.", "mcuf.c", str(STORED / "caller.c"), "-o", "caller")
+    return [[float(word) for word in line.split()] for line in run(folder, "./caller").splitlines()]
+
+
+def signatures():
+    """By dotted name: the parameters of what is called, the value of a status, or None for an attribute."""
+    found = {}
+    for package in (mcuf_nb, hil):
+        for name in package.__all__:
+            place, thing = f"{package.__name__}.{name}", getattr(package, name)
+            if isinstance(thing, enum.EnumType):
+                found |= {f"{place}.{member.name}": member.value for member in thing}
+            elif isinstance(thing, type) and issubclass(thing, Exception):
+                found[place] = None
+            else:
+                found[place] = _parameters(thing)
+                found |= {f"{place}.{member}": value for member, value in _members(thing).items() if member[0] != "_"}
+    return found
+
+
+def _members(thing):
+    if not isinstance(thing, type):
+        return {}
+    fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+    members = {name: _parameters(each) if inspect.isroutine(each) else None for name, each in inspect.getmembers(thing)}
+    return dict.fromkeys([*fields, *inspect.get_annotations(thing)]) | members
+
+
+def _parameters(function):
+    """Each as its name, its kind and its default."""
+    try:
+        listed = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):  # some of object's own methods have no signature
+        return None
+    return [[each.name, each.kind.name, None if each.default is each.empty else repr(each.default)] for each in listed]
+
+
+def flags(command):
+    """Each flag of a command, and whether it takes a value."""
+    with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
+        main([command, "--help"])
+    return {flag: bool(value) for flag, value in re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)( [^ ])?", text.getvalue())}

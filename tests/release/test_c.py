@@ -1,0 +1,37 @@
+"""A program written against the released header, and a released export as a user's port."""
+
+import numpy as np
+import pytest
+
+from mcuf_nb import Status, builtin_model
+from mcuf_nb.settings import Settings
+from targets.export import library_files
+from tests.emulator.conftest import emulated, ranges
+from tests.release.cases import CALLER_CASES, STORED, build_caller, stored
+
+
+@pytest.mark.parametrize(("kind", "precision"), CALLER_CASES)
+def test_a_program_for_the_released_header_builds_and_gives_the_same(tmp_path, kind, precision):
+    files = library_files(builtin_model("wheeled_robot"), Settings(kind, precision=precision))
+    got, expected = np.array(build_caller(tmp_path, files, kind)), np.array(stored("caller")[f"{kind} {precision}"])
+    (status, iterations, rejected, nis), x, P = got[:, :4].T, got[:, 4:8], got[:, 8:].reshape(-1, 4, 4)
+    released_P = expected[:, 8:].reshape(-1, 4, 4)
+    deviation = np.sqrt(np.diagonal(released_P, axis1=1, axis2=2))
+    # The paper's filters differ by rounding alone. The rules of guarded may change, but not what is an outlier here.
+    share = 0.5 if kind == "guarded" else 1e-3 if precision == "float32" else 1e-6
+    assert (np.abs(x - expected[:, 4:8]) <= share * deviation).all()
+    assert (np.abs(P - released_P) <= share * deviation[:, :, None] * deviation[:, None, :]).all()
+    assert np.maximum(status, Status.CAPPED).tolist() == np.maximum(expected[:, 0], Status.CAPPED).tolist()
+    assert rejected.tolist() == expected[:, 2].tolist()
+    assert (nis < 0).tolist() == (expected[:, 3] < 0).tolist()
+    if kind != "guarded":
+        assert nis == pytest.approx(expected[:, 3], rel=10 * share, abs=share)
+        assert (status[-1], iterations[-1]) == (Status.CAPPED, 3)
+
+
+def test_a_released_export_serves_as_a_port():
+    pytest.importorskip("unicorn")
+    target = emulated(settings=Settings("mcuf", precision="float32"), sources=(STORED / "export/mcuf",))
+    target.run(ranges(30))
+    facts = target.facts()
+    assert (facts.parity, facts.mismatch) == ("within 0.01 of a standard deviation", None)

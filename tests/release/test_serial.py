@@ -1,0 +1,79 @@
+"""An exchange between the release's host and its firmware. Today's host and today's firmware each take one side."""
+
+import subprocess
+
+import numpy as np
+import pytest
+
+from mcuf_nb import builtin_model
+from mcuf_nb.events import Events
+from mcuf_nb.settings import Settings
+from targets.base import TargetOptions
+from targets.link import SerialTarget
+from targets.link.frames import decode
+from tests.link.boards import build_board
+from tests.release.cases import EXPORTED_KINDS, STORED, stored
+
+MODEL = builtin_model("range_2d")
+EVENTS = Events(**{name: np.array(column) for name, column in stored("serial/events").items()})
+RECORD = np.dtype([("counts", "<i4", 3), ("ticks", "<u4"), ("nis", "<f4"), ("x", "<f4", 4), ("P", "<f4", (4, 4))])
+
+
+def exchange(kind):
+    """The answer to each request, as they were on the wire."""
+    frames = [bytes.fromhex(line[2:]) for line in (STORED / f"serial/{kind}.txt").read_text().splitlines()]
+    return dict(zip(frames[::2], frames[1::2], strict=True))
+
+
+def messages(frames):
+    return [decode(piece) for piece in b"".join(frames).split(b"\0") if piece]
+
+
+def records(answers):
+    return np.frombuffer(b"".join(message.body for message in answers[1:]), RECORD)
+
+
+class Recording:
+    """A port that knows only the very bytes that the release's host sent."""
+
+    def __init__(self, kind):
+        self._answers, self._due = exchange(kind), b""
+
+    def write(self, data):
+        self._due = self._answers[data]
+
+    def read(self):
+        return self._due
+
+    def close(self):
+        pass
+
+
+@pytest.fixture
+def released_board(monkeypatch):
+    def connect(kind, model=MODEL, **settings):
+        monkeypatch.setattr("secrets.randbits", lambda bits: 2**32 - 4)
+        monkeypatch.setattr("targets.link.serial_target._SerialPort", lambda *arguments: Recording(kind))
+        return SerialTarget(model, Settings(kind, precision="float32", **settings), TargetOptions(port="recording"))
+
+    return connect
+
+
+@pytest.mark.parametrize("kind", EXPORTED_KINDS)
+def test_released_firmware_connects_and_runs(released_board, kind):
+    with released_board(kind) as target:
+        steps = target.run(EVENTS).steps
+    assert steps.x.tolist() == records(messages(exchange(kind).values()))["x"].tolist()
+    assert target.facts().mismatch is None
+
+
+def test_todays_firmware_answers_the_released_hosts_bytes(tmp_path):
+    recorded = exchange("mcuf")
+    board = build_board(MODEL, Settings("mcuf", precision="float32"), tmp_path)
+    done = subprocess.run([board, "--stdio"], input=b"".join(recorded), capture_output=True, check=True)
+    got, expected = messages([done.stdout]), messages(recorded.values())
+    assert [message[:2] for message in got] == [message[:2] for message in expected]
+    # All but the model hash, and what has been added at the end.
+    assert got[0].body[:8] + got[0].body[16:32] == expected[0].body[:8] + expected[0].body[16:]
+    for name in ("x", "P", "nis"):
+        assert records(got)[name] == pytest.approx(records(expected)[name], rel=1e-3, abs=1e-4)
