@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from mcuf_nb.campaign.batch import crowd_size
-from mcuf_nb.campaign.experiment import Experiment
-from mcuf_nb.campaign.workers import Workers
+from mcuf_nb.campaign.experiment import Experiment, score_runs
+from mcuf_nb.campaign.workers import ClusterLost, Workers
 from mcuf_nb.compiler.cache import kernels_digest
 from mcuf_nb.events import Array
 from mcuf_nb.version import VERSION
@@ -60,8 +60,8 @@ class Checkpoints:
 def chunk_size(experiment: Experiment) -> int:
     steps = len(experiment.source(0)[0])
     runs = max(_CHUNK_NUMBERS // (max(steps, 100) * (len(experiment.model.states) + 1) ** 2), 1)
-    crowd = crowd_size(experiment.model, experiment.settings)
-    return runs // crowd * crowd or runs
+    batch = crowd_size(experiment.model, experiment.settings)
+    return runs // batch * batch or runs
 
 
 def run_campaign(
@@ -85,12 +85,16 @@ def run_campaign(
             checkpoints.save(path, rows)
         return rows
 
-    for first in range(0, runs, chunk):
-        stop = min(first + chunk, runs)
-        path = checkpoints.path(key, first, stop) if checkpoints else None
-        kept = checkpoints.load(path, experiment.row_dtype()) if checkpoints and path else None
-        under_way.append((path, workers.start(experiment, first, stop) if kept is None else kept))
-        if len(under_way) > _AHEAD * workers.count:
+    try:
+        for first in range(0, runs, chunk):
+            stop = min(first + chunk, runs)
+            path = checkpoints.path(key, first, stop) if checkpoints else None
+            kept = checkpoints.load(path, experiment.row_dtype()) if checkpoints and path else None
+            under_way.append((path, workers.submit(score_runs, experiment, first, stop) if kept is None else kept))
+            if len(under_way) > _AHEAD * workers.count:
+                yield collect()
+        while under_way:
             yield collect()
-    while under_way:
-        yield collect()
+    except ClusterLost as error:
+        outcome = "The finished chunks are kept, and the same command resumes from them"
+        raise ClusterLost(f"{error}. {outcome if checkpoints else 'With --out, finished chunks are kept'}") from None
