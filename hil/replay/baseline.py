@@ -35,6 +35,8 @@ class Baseline:
             if "error" in summary:
                 raise InputError("its run did not finish")
             self._target, self._steps = summary.get("target"), summary["steps"]
+            # An older summary scores measurements only, and not the time between them.
+            self._renamed = {} if "rmse_at_measurements" in summary else {"rmse": "rmse_at_measurements"}
             self._figures = {}
             for group, names in _WATCHED.items():
                 table = summary.get(group) or {}
@@ -49,7 +51,7 @@ class Baseline:
     def check(self, summary: dict[str, Any]) -> list[Check]:
         checks = []
         for (group, name), before in self._figures.items():
-            now = (summary.get(group) or {}).get(name)
+            now = (summary.get(self._renamed.get(group, group)) or {}).get(name)
             detail = (
                 "this run does not measure it" if now is None else f"was {before:.6g}, and may grow {self._margin:.1%}"
             )
