@@ -18,7 +18,7 @@ def example_files(model: Model, settings: Settings, prefix: str, events: Events)
     records = Engine(model, settings).run_packed(rows)
     return {
         **harness_files(model, settings, prefix),
-        "example.c": _usage(Api(model, prefix), rows),
+        "example.c": template("example/example.c", prefix, **usage(Api(model, prefix), rows)),
         "selftest.c": fixed("example/selftest.c"),
         "selftest_vectors.h": template(
             "example/selftest_vectors.h", prefix, count=len(rows), events=_table(rows), records=_table(records)
@@ -31,19 +31,21 @@ def _table(rows: Array) -> str:
     return "\n".join(line for row in rows for line in wrapped(f"{literal(row)},", "    "))
 
 
-def _usage(api: Api, rows: Array) -> str:
+def usage(api: Api, rows: Array) -> dict[str, str]:
+    """What every example's template needs: the lines of one `step` on a filter `kf`, and the `first_state`."""
     # A sample with both a predict and an update, if there is one.
-    row = rows[np.argmax(2 * (rows["sensor"] >= 0) + (rows["dt"] > 0))]
-    update = api.updates[max(row["sensor"], 0)]
+    row = max(rows, key=lambda row: (row["sensor"] >= 0, row["dt"] > 0))
+    update, prefix = api.updates[max(row["sensor"], 0)], api.prefix
     arrays = {"u": len(api.model.inputs), "y": update.outputs, "aux": update.aux}
-    lines = [f"const {api.real} dt = {literal(row['dt'])};"]
+    values = [f"const {api.real} dt = {literal(row['dt'])};"]
     for name, size in arrays.items():
-        lines += [f"const {api.real} {name}[{size}] = {literal(np.nan_to_num(row[name][:size]))};"] * (size > 0)
-    return template(
-        "example/example.c",
-        api.prefix,
-        sample="\n".join(part for line in lines for part in wrapped(line, "    ")),
-        u=", u" * bool(api.model.inputs),
-        update=update.call("&kf", "y", "aux", "NULL"),
-        first_state=api.states[0],
-    )
+        if size:
+            values.append(f"const {api.real} {name}[{size}] = {literal(np.nan_to_num(row[name][:size]))};")
+    lines = [
+        *(part for line in values for part in wrapped(line, "    ")),
+        f"    {prefix}_status status = {prefix}_predict(&kf, dt{', u' if api.model.inputs else ''});",
+        f"    if (status != {prefix.upper()}_LATE) {{",
+        f"        status = {update.call('&kf', 'y', 'aux', 'NULL')};",
+        "    }",
+    ]
+    return {"step": "\n".join(lines), "first_state": api.states[0]}

@@ -1,0 +1,17 @@
+# Stands for ESP-IDF's build system: enough to follow a component's files to a program for this computer.
+macro(idf_component_register)
+  cmake_parse_arguments(given "" "" "SRCS;INCLUDE_DIRS" ${ARGN})
+  get_filename_component(COMPONENT_LIB ${CMAKE_CURRENT_BINARY_DIR} NAME)
+  add_library(${COMPONENT_LIB} STATIC ${given_SRCS})
+  target_include_directories(${COMPONENT_LIB} PUBLIC ${given_INCLUDE_DIRS})
+endmacro()
+
+macro(project name)
+  _project(${name} C)
+  add_subdirectory(${EXTRA_COMPONENT_DIRS} component)
+  add_subdirectory(main)
+  target_link_libraries(main component)
+  file(WRITE ${CMAKE_BINARY_DIR}/start.c "void app_main(void); int main(void) { app_main(); return 0; }")
+  add_executable(app ${CMAKE_BINARY_DIR}/start.c)
+  target_link_libraries(app main)
+endmacro()
