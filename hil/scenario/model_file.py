@@ -1,6 +1,7 @@
 """Running a user's model file."""
 
 import os
+import pkgutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,10 @@ from types import ModuleType
 from mcuf_nb.errors import InputError, suggest
 from mcuf_nb.model import Model
 from mcuf_nb.models import BUILTIN, builtin_model
-from mcuf_nb.tracing.trace import explain
+from mcuf_nb.tracing.explanation import explain
+
+# A file beside the model cannot take the place of these, nor of Python's own modules: building a model needs them.
+_IN_USE = {"__main__", "mcuf_nb", "numba", "numpy", "scipy"}
 
 
 def load_model(name: str, folder: Path) -> Model:
@@ -44,7 +48,9 @@ def load_model(name: str, folder: Path) -> Model:
 @contextmanager
 def _importing_beside(module: ModuleType) -> Iterator[None]:
     """Let the file import its neighbours, and forget them after, so that the next run sees any edit."""
-    folder, before = os.path.dirname(str(module.__file__)), set(sys.modules)
+    folder = os.path.dirname(str(module.__file__))
+    hidden = {name: sys.modules.pop(name) for name in _shadowed(folder)}
+    before = set(sys.modules)
     # Bytecode is stamped to the second, and would hide a quick edit.
     keep_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     sys.path.insert(0, folder)
@@ -57,9 +63,22 @@ def _importing_beside(module: ModuleType) -> Iterator[None]:
         sys.path.remove(folder)
         del sys.modules[module.__name__]
         for name in set(sys.modules) - before:
-            top = os.path.join(folder, name.partition(".")[0])
             file = getattr(sys.modules[name], "__file__", None) or next(
                 iter(getattr(sys.modules[name], "__path__", ())), ""
             )
-            if file in (top, f"{top}.py") or file.startswith(top + os.sep):
+            if _is_beside(folder, name, file):
                 del sys.modules[name]
+        sys.modules.update(hidden)
+
+
+def _shadowed(folder: str) -> list[str]:
+    """Loaded modules, such as our `targets` and `hil`, that have the name of another module in `folder`."""
+    names = {found.name for found in pkgutil.iter_modules([folder])} - sys.stdlib_module_names - _IN_USE
+    files = {name: getattr(sys.modules.get(name), "__file__", None) or "" for name in names}
+    others = {name for name, file in files.items() if not _is_beside(folder, name, os.path.realpath(file))}
+    return [name for name in sys.modules if name.partition(".")[0] in others]
+
+
+def _is_beside(folder: str, name: str, file: str) -> bool:
+    top = os.path.join(folder, name.partition(".")[0])
+    return file in (top, f"{top}.py") or file.startswith(top + os.sep)

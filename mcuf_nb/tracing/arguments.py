@@ -1,6 +1,6 @@
 """What a traced function is called with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
@@ -37,8 +37,8 @@ def count(size: Size) -> int:
     return 1 if size is None else size if isinstance(size, int) else len(size)
 
 
-def as_argument(values: Sequence[Any] | np.ndarray, size: Size) -> Any:
+def as_argument(values: np.ndarray, size: Size) -> Any:
     """An argument's numbers, in the form that the function takes."""
     if isinstance(size, tuple):
-        return Named(dict(zip(size, values, strict=True)))
-    return values[0] if size is None else values
+        return Named(dict(zip(size, values.tolist(), strict=True)))
+    return values.item() if size is None else values

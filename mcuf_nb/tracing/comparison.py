@@ -1,5 +1,6 @@
 """A check of a trace against the function itself. Python can do more than operands can record."""
 
+import random
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,14 +8,20 @@ from typing import Any
 import numpy as np
 
 from mcuf_nb.errors import InputError
-from mcuf_nb.tracing.arguments import Size, Sizes, as_argument, count
+from mcuf_nb.tracing.arguments import Sizes, as_argument, count
 from mcuf_nb.tracing.graph import Program
 
 # The centre and the spread of an argument's usual values.
 Near = Mapping[str, tuple[np.ndarray, np.ndarray]]
 
-_TRIALS = 4
+# The trial points, in this order. Each is drawn within so much of zero, or within so many spreads of the centre.
+_SMALL, _CENTRAL, _SPREAD, _FAR = [2.0] * 8, [1e-3] * 4, [0.1, 1.0, 3.0] * 4, [1e2, 1e4] * 8
 _NUDGE = 1e-5  # relative; far above the rounding of a function that works in float32
+_JITTER = 1e-9  # keeps a point of no spread off a jump, and is far above the rounding of float64
+_REMEDY = (
+    "Write it with arithmetic, the functions that docs/tracing.md lists, and mcuf_nb.where. "
+    "Join conditions with & and |, not with +. It must not test types, catch errors or keep memory between calls"
+)
 
 
 def flatten(result: Any) -> tuple[list[Any], tuple[int, ...]]:
@@ -26,39 +33,55 @@ def flatten(result: Any) -> tuple[list[Any], tuple[int, ...]]:
 
 
 def compare(label: str, function: Callable[..., Any], program: Program, sizes: Sizes, near: Near) -> None:
-    """Refuse a program that differs from its function on plain numbers, at more points than a jump could explain."""
-    differences = []
-    for trial in range(2 * _TRIALS if near.keys() & sizes.keys() else _TRIALS):
-        arguments = {name: _scattered(size, 7 * trial + place) for place, (name, size) in enumerate(sizes.items())}
-        for name in near.keys() & sizes.keys() if trial >= _TRIALS else ():
-            arguments[name] = near[name][0] + near[name][1] * arguments[name]
-        own = _call(function, arguments, sizes)
-        if own is None or own.shape != (len(program.outputs),):
-            continue
-        traced = np.array(program.evaluate(arguments), float)
-        nudged = {name: values * (1 + _NUDGE * _scattered(len(values), 99)) for name, values in arguments.items()}
-        with np.errstate(all="ignore"):
-            allowed = 10 * _NUDGE * abs(traced) + abs(np.array(program.evaluate(nudged), float) - traced) + 1e-12
-            differences += [(k, own[k], traced[k]) for k in np.flatnonzero(abs(own - traced) > allowed)[:1]]
-    if len(differences) > 1:
-        place, expected, found = differences[0]
-        raise InputError(
-            f"{label} cannot be traced faithfully: at a trial point, value {place + 1} of its result is "
-            f"{expected:.6g}, but its trace gives {found:.6g}. Write it with arithmetic, the usual functions of math "
-            "and NumPy, and mcuf_nb.where. It must not test types, catch errors or keep memory between calls"
+    """Refuse a program that differs from its function near zero or where the filter starts, and warn of elsewhere.
+
+    One point alone is not held against it, since a jump could explain that.
+    """
+    draws = random.Random(0)  # importing numpy.random would slow the start
+    groups = np.repeat(["small", "central", "spread", "far"], [len(each) for each in (_SMALL, _CENTRAL, _SPREAD, _FAR)])
+    points, nudges = {}, {}
+    for name, size in sizes.items():
+        scatter, nudges[name] = np.reshape(
+            [draws.uniform(-1, 1) for _ in range(2 * count(size) * len(groups))], (2, count(size), len(groups))
         )
+        points[name] = scatter * np.concatenate([_SMALL, _CENTRAL, _SPREAD, _FAR])
+        if name in near:
+            centre, spread = (np.reshape(each, (-1, 1)) for each in near[name])
+            about = centre + spread * points[name] + _JITTER * scatter
+            points[name] = np.where(np.isin(groups, ["central", "spread"]), about, points[name])
+        if size is None:
+            points[name] = abs(points[name])  # a single number is a time
+
+    def evaluate(nudge: float) -> Any:
+        outputs = program.evaluate({name: values * (1 + nudge * nudges[name]) for name, values in points.items()})
+        return np.array([np.broadcast_to(output, len(groups)) for output in outputs], float).reshape(-1, len(groups))
+
+    traced = evaluate(0)
+    own = np.transpose([_call(function, points, trial, sizes, len(traced)) for trial in range(len(groups))])
+    with np.errstate(all="ignore"):
+        allowed = np.fmax(abs(evaluate(_NUDGE) - traced), abs(evaluate(-_NUDGE) - traced)) + _NUDGE * abs(traced)
+        lost = np.isfinite(own) & ~np.isfinite(traced)
+        cancelled = 1e-12 * abs(points[next(iter(sizes))]).max(axis=0, initial=1)
+        differs = abs(own - traced) > 10 * allowed + cancelled
+    # An overflow or a caught error is refused only at the centre: elsewhere the filter's status would tell of it.
+    refused = (differs & (groups != "far")) | (lost & (groups == "central") & bool(near))
+    for wrong in (refused, differs | lost):
+        if wrong.any(axis=0).sum() > 1:
+            trial, place = np.argwhere(wrong.T)[0]
+            shown = {name: ", ".join(f"{v:.6g}" for v in values[:, trial]) for name, values in points.items()}
+            message = (
+                f"{label} cannot be traced faithfully: at {', '.join(f'{k} = ({v})' for k, v in shown.items())}, value "
+                f"{place + 1} of its result is {own[place, trial]:.6g}, but its trace gives {traced[place, trial]:.6g}"
+            )
+            if wrong is refused:
+                raise InputError(f"{message}. {_REMEDY}")
+            warnings.warn(f"{message}. If the filter can get there: {_REMEDY}", RuntimeWarning, stacklevel=2)
 
 
-def _scattered(size: Size, seed: int) -> Any:
-    """Numbers in no pattern. A single one is a time, so it is positive. Importing numpy.random would slow the start."""
-    values = 2 * np.sin((np.arange(count(size)) + 1.3 + seed) ** 2)
-    return abs(values) if size is None else values
-
-
-def _call(function: Callable[..., Any], arguments: Mapping[str, Any], sizes: Sizes) -> Any:
-    plain = {name: as_argument(values.copy(), sizes[name]) for name, values in arguments.items()}
+def _call(function: Callable[..., Any], points: Mapping[str, Any], trial: int, sizes: Sizes, length: int) -> Any:
+    plain = {name: as_argument(points[name][:, trial].copy(), size) for name, size in sizes.items()}
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            return np.array(flatten(function(plain.pop(next(iter(sizes))), **plain))[0], float)
+            return np.array(flatten(function(plain.pop(next(iter(sizes))), **plain))[0], float).reshape(length)
     except Exception:
-        return None  # the point is outside the function's domain
+        return np.full(length, np.nan)  # the point is outside the function's domain

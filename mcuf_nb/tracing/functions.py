@@ -1,15 +1,10 @@
-"""The usual functions, built from the few operations that the kernels have."""
-
-from __future__ import annotations
+"""The usual functions, built from the few operations that the kernels have. Their arguments are operands."""
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mcuf_nb.tracing.graph import CHOICES
-
-if TYPE_CHECKING:
-    from mcuf_nb.tracing.operand import Operand
 
 
 def where(condition: Any, if_true: Any, if_false: Any) -> Any:
@@ -22,7 +17,7 @@ def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     return condition.apply("equal", 0, if_false, if_true)
 
 
-def _power(base: Operand, exponent: Operand) -> Any:
+def _power(base: Any, exponent: Any) -> Any:
     fixed = exponent.graph.value(exponent.position)
     if fixed is None or abs(fixed) > 1024 or (2 * fixed) % 1:
         size = (exponent * abs(base).apply("log")).apply("exp")
@@ -39,16 +34,16 @@ def _power(base: Operand, exponent: Operand) -> Any:
     return result
 
 
-def _floor(a: Operand) -> Any:
+def _floor(a: Any) -> Any:
     near = a.apply("nearest")
     return where(near > a, near - 1, near)
 
 
-def _quotient(a: Operand, b: Operand) -> Operand:
+def _quotient(a: Any, b: Any) -> Any:
     return a.at(a.graph.quotient(a.position, b.position))
 
 
-def _expm1(a: Operand) -> Any:
+def _expm1(a: Any) -> Any:
     """The series near zero, where exp(a) - 1 would cancel."""
     series: Any = 1.0
     for order in range(12, 1, -1):
@@ -56,13 +51,13 @@ def _expm1(a: Operand) -> Any:
     return where(abs(a) < 0.25, a * series, a.apply("exp") - 1)
 
 
-def _log1p(a: Operand) -> Any:
+def _log1p(a: Any) -> Any:
     """The second term restores what rounding 1 + a lost."""
     rounded = 1 + a
     return rounded.apply("log") + where(rounded == 0, 0, (a - (rounded - 1)) / rounded)
 
 
-def _tanh(a: Operand) -> Any:
+def _tanh(a: Any) -> Any:
     rise = _expm1(2 * where(abs(a) > 20, where(a < 0, -20, 20), a))
     return rise / (rise + 2)
 
@@ -72,11 +67,11 @@ def _odd(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda a: where(a < 0, -1, 1) * function(where(a < 0, -a, a))
 
 
-def _direct(operation: str) -> Callable[..., Operand]:
+def _direct(operation: str) -> Callable[..., Any]:
     return lambda a, *others: a.apply(operation, *others)
 
 
-def _leg(a: Operand) -> Any:
+def _leg(a: Any) -> Any:
     return ((1 - a) * (1 + a)).apply("sqrt")
 
 

@@ -16,7 +16,7 @@ _SAME |= {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "invert": "l
 _SAME |= {"radians": "deg2rad", "degrees": "rad2deg"}
 _NO_NUMBER = (
     "a traced value cannot become a plain number, an index or part of an array of integers. "
-    "Use arithmetic, the usual functions of math and NumPy, and mcuf_nb.where; write 1.0 for 1 in arrays"
+    "Use the functions that docs/tracing.md lists, such as where and np.interp; write 1.0 for 1 in arrays"
 )
 
 
@@ -171,7 +171,8 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: 
         result = getattr(ufunc, method)(*(np.array(array.tolist()) for array in arrays), **options)
     elif name not in FUNCTIONS:
         raise InputError(
-            f"numpy.{name} cannot be traced. Write it with arithmetic, mcuf_nb.where and the usual functions"
+            f"{'numpy.' if hasattr(np, name) else ''}{name} cannot be traced. "
+            "Write it with arithmetic and the functions that docs/tracing.md lists"
         )
     else:
         options.pop("dtype", None)

@@ -13,6 +13,8 @@ from mcuf_nb.tracing.operand import Operand, Operands, as_operands, cast_to, ele
 
 Function = Callable[..., Any]
 
+_LARGEST = float(np.finfo(np.float32).max)  # finite in both precisions
+
 
 class _FloatType(type):
     """Makes a stand-in for a type of float: a conversion leaves an operand as it is."""
@@ -90,7 +92,7 @@ def _eliminate(matrix: Any, right: Any) -> tuple[Any, Any]:
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    x = _array(x)[()]
+    x, xp, fp = _array(x)[()], list(xp), list(fp)
     result = fp[0] if left is None else left
     for k in range(len(xp) - 1):
         rise = elementwise("divide", fp[k + 1] - fp[k], xp[k + 1] - xp[k])
@@ -111,6 +113,14 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
         default = where(condition, choice, default)
     return default
+
+
+def _nan_to_num(x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
+    values = _array(x)[()]
+    cases = [np.isnan(values), values == math.inf, values == -math.inf]
+    fills = [nan, _LARGEST if posinf is None else posinf, -_LARGEST if neginf is None else neginf]
+    result = _select(cases, fills, values)
+    return np.positive(result, out=x) if isinstance(x, Operands) and not copy else result
 
 
 def _on_array(function: Function) -> Function:
@@ -150,6 +160,7 @@ TRACED: dict[Any, Function] = {
     np.clip: _clip,
     np.interp: _interp,
     np.sinc: _sinc,
+    np.nan_to_num: _nan_to_num,
     np.linalg.norm: _norm,
     np.linalg.solve: lambda a, b: _eliminate(a, b)[0],
     np.linalg.inv: lambda a: _eliminate(a, np.eye(len(a)))[0],

@@ -5,8 +5,10 @@ import enum
 import functools
 import importlib
 import math
+import re
 import types
 import typing
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -15,7 +17,9 @@ import scipy.linalg
 from scipy.spatial.transform import Rotation
 
 from mcuf_nb import InputError, Model, Sensor, where
+from mcuf_nb.tracing.functions import FUNCTIONS
 from mcuf_nb.tracing.graph import MAX_OPERATIONS
+from mcuf_nb.tracing.standins import TRACED
 from mcuf_nb.tracing.trace import trace
 
 F = np.array([[1, 0.1, 0], [0, 1, 0.1], [0, 0, 1]])
@@ -49,6 +53,11 @@ EXPRESSIONS = """
     np.array([1.5, 2.5]).std() * x; np.array([1.26, 2.5]).round(1) * x[0]; np.vectorize(math.sin)(x)
     scipy.linalg.block_diag(np.eye(2), np.ones((1, 1))) @ x; scipy.linalg.block_diag(np.eye(2) * x[0], [[x[1]]])
     scipy.linalg.inv(2 * np.eye(3)) @ x; scipy.linalg.expm(F) @ x; Rotation.from_rotvec(TABLE).as_matrix() @ x
+    np.stack([x, x]); np.vstack([x, TABLE]); np.column_stack([x, TABLE]); np.flip(x); np.repeat(x, 2); np.delete(x, 1)
+    np.transpose(np.outer(x, TABLE)); np.reshape(x, (3, 1)); np.ravel(x); np.squeeze(x[None]); np.copy(x)
+    np.inner(x, x); np.eye(3) * x
+    np.sum(x); np.var(x); np.average(x, weights=TABLE); np.cumprod(x); np.convolve(x, TABLE); np.triu(np.outer(x, x))
+    np.tril(np.outer(x, x)); np.atleast_2d(x); np.matmul(F, x); np.nan_to_num(x, nan=2)
 """
 
 
@@ -206,6 +215,16 @@ def assert_traces_as(function, plain):
 @pytest.mark.parametrize("style", STYLES)
 def test_trace_equals_the_function(style):
     assert_traces_as(STYLES[style], STYLES[style])
+
+
+def test_the_manual_lists_every_function_that_is_supported_and_only_those_that_are_tested():
+    page = (Path(__file__).parents[2] / "docs/tracing.md").read_text(encoding="utf-8")
+    modules = {"math": math, "np": np, "np.linalg": np.linalg}
+    rows = re.findall(r"(?m)^\| `(math|np|np.linalg)`[^|]*\|(.*)", page)
+    listed = {getattr(modules[module], name) for module, names in rows for name in re.findall(r"`(\w+)`", names)}
+    supported = {getattr(np, name) for name in FUNCTIONS} | TRACED.keys() - {min, max}
+    tested = {getattr(np, name) for name in re.findall(r"\bnp\.(\w+)\(", EXPRESSIONS)}
+    assert supported <= listed <= supported | tested
 
 
 def test_numba_functions_trace_without_being_compiled():
