@@ -32,6 +32,8 @@ class TargetOptions:
     port: str | None = None
     baud: int = 115_200
     timeout: float = 2.0  # seconds to wait for each answer from a board
+    dtr: bool = True  # whether the port's DTR line is asserted
+    rts: bool = True
     sample_rate: float | None = None  # events per second, for the check of the baud rate
     max_gap: float | None = None  # the longest dt that the bound covers, in seconds; by default the run's longest
 
@@ -63,6 +65,7 @@ class Facts:
     mismatch: str | None = None  # the first step that differs from the host
     details: dict[str, Any] = field(default_factory=dict)  # for summary.json: clock, compiler, retries
     warnings: list[str] = field(default_factory=list)
+    timing_is_lower_bound: bool = False  # though it is not valid, the true times are these or longer
 
 
 class TargetError(RuntimeError):

@@ -1,5 +1,7 @@
 """Whether a target computes what the host does."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mcuf_nb.diagnostics.scoring import difference
@@ -8,6 +10,7 @@ from mcuf_nb.model import Model
 from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import Settings
 from mcuf_nb.status import Status
+from targets.base import TargetOptions
 
 
 class Parity:
@@ -18,9 +21,12 @@ class Parity:
     of the product of its two; statuses and counts, which rounding can tip, are not compared.
     """
 
-    def __init__(self, model: Model, settings: Settings, tolerance: float | None = None) -> None:
+    def __init__(
+        self, model: Model, settings: Settings, tolerance: float | None = None, warnings: Sequence[str] = ()
+    ) -> None:
         self._engine, self._tolerance, self._done = Engine(model, settings), tolerance, 0
-        self.rule = "bit for bit" if tolerance is None else f"within {tolerance:g} of a standard deviation"
+        self.warnings = list(warnings)
+        self.rule: str | None = "bit for bit" if tolerance is None else f"within {tolerance:g} of a standard deviation"
         self.mismatch: str | None = None
 
     def check(self, events: Events, steps: Steps) -> None:
@@ -55,6 +61,33 @@ class Parity:
                 "x": ~(np.abs(difference(self._engine.model, steps.x, host.x)) <= allowed),
                 "P": ~(np.abs(steps.P - host.P) <= self._tolerance * deviation[:, :, None] * deviation[:, None, :]),
             }
+
+
+class _NoParity(Parity):
+    """For a target that runs another algorithm than the host."""
+
+    def __init__(self, warning: str) -> None:
+        self.rule, self.mismatch, self.warnings = None, None, [warning]
+
+    def check(self, events: Events, steps: Steps) -> None:
+        pass
+
+
+def build_parity(model: Model, settings: Settings, options: TargetOptions) -> Parity:
+    """For the C that this version exports, or for the user's port in its place."""
+    return Parity(model, settings, options.tolerance if options.sources else None)
+
+
+def released_parity(model: Model, settings: Settings, tolerance: float, subject: str) -> Parity:
+    """For the C that release 0.1.0 exported. `subject` names it in a warning."""
+    origin = f"{subject} comes from the first release of mcuf-nb"
+    if settings.kind == "guarded":
+        return _NoParity(
+            f"{origin}, whose guarded filter is another algorithm. Its estimates cannot be compared with this host's, "
+            "so parity is NOT checked; the figures are those of the older filter. Export it again to get today's."
+        )
+    warning = f"{origin}, which rounds otherwise. So it is compared within a tolerance, and not bit for bit."
+    return Parity(model, settings, tolerance, [warning])
 
 
 def _shown(field: str, value: np.generic) -> str:

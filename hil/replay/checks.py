@@ -83,9 +83,14 @@ def _figures(
         return (summary.get(group) or {}).get(name)
 
     measured = {"iterations": spread("iterations", "max"), **summary["shares"], **(facts.memory or {})}
+    times = dict(
+        zip(_TIMED, (spread("response_us", "max"), spread("latency_us", "p99"), summary["cpu_load"]), strict=True)
+    )
     if facts.timing_is_valid:
-        times = spread("response_us", "max"), spread("latency_us", "p99"), summary["cpu_load"]
-        measured |= zip(_TIMED, times, strict=True)
+        measured |= times
+    elif facts.timing_is_lower_bound:  # enough to break a budget, but not to meet one
+        limits = scenario.budget.limits
+        measured |= {name: time for name, time in times.items() if name in limits and (time or 0) > limits[name]}
     if "cycles" in summary:
         measured["cycles"] = spread("cycles", "max")
     figures: dict[str, tuple[float | None, str]] = {}

@@ -13,7 +13,7 @@ from targets.emulator.firmware import build_image
 from targets.emulator.forced import Candidate, Candidates
 from targets.emulator.limits import Limits
 from targets.emulator.machine import BUFFER_SIZE, INPUT, OUTPUT, Machine, Outcome
-from targets.parity import Parity
+from targets.parity import build_parity
 from targets.profile import Profile
 from targets.toolchain import find_compiler
 
@@ -26,7 +26,7 @@ class EmulatedTarget(Target):
         self._model, self._settings, self._options, self._profile = model, settings, options, profile
         self._compiler = find_compiler(options.compiler)
         self._machine = Machine(build_image(model, settings, options, profile, self._compiler), profile)
-        self._parity = Parity(model, settings, options.tolerance if options.sources else None)
+        self._parity = build_parity(model, settings, options)
         self._limits = Limits(model, settings)
         self._record = record_dtype(model, settings.precision)
         widest = max(event_dtype(model, settings.precision).itemsize, self._record.itemsize, len(self._machine.ram))
@@ -87,6 +87,7 @@ class EmulatedTarget(Target):
             capacity={"flash": profile.flash, "ram": profile.ram},
             parity=self._parity.rule,
             mismatch=self._parity.mismatch,
+            warnings=list(self._parity.warnings),
             details={
                 "cpu": profile.cpu,
                 "fpu": profile.fpu,

@@ -1,17 +1,39 @@
-"""The hash by which firmware says which filter it runs."""
+"""The hash by which firmware says which filter it runs.
+
+NumPy may give a coefficient such as exp(-0.03) another last bit on another machine. So the upper bits of the hash are
+of the numbers rounded to about nine digits, and say which filter it is. The lower bits are of the numbers as they are.
+"""
 
 import hashlib
+import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from mcuf_nb.compiler import plan
 from mcuf_nb.model import Model, programs
 from mcuf_nb.settings import Settings
+from mcuf_nb.tracing.graph import Program, operands
+
+_EXACT_BITS = 24  # of the hash's 64
+_KEPT_BITS = 30  # of a rounded number's 53
 
 
 def model_hash(model: Model, settings: Settings) -> int:
     """64 bits of what the filter computes, apart from its precision. Names and this package's version play no part."""
+    described = _description(model, settings)
+    rounded, exact = (int.from_bytes(_digest(described, number)[:8]) for number in (_rounded, float))
+    return rounded >> _EXACT_BITS << _EXACT_BITS | exact % 2**_EXACT_BITS
+
+
+def same_but_for_rounding(one: int, other: int) -> bool:
+    """Whether two hashes are of one filter, whose numbers may differ in their last digits."""
+    return one >> _EXACT_BITS == other >> _EXACT_BITS
+
+
+def _description(model: Model, settings: Settings) -> list[Any]:
     start = plan.start(model, replace(settings, precision="float64"))
     numbers = [model.x0, model.P0, model.substep or 0, model.max_substeps, len(model.inputs), start["spread"]]
     numbers += [settings.sigma, settings.epsilon, settings.huber, start["centre_weight"], settings.iteration_cap]
@@ -19,7 +41,34 @@ def model_hash(model: Model, settings: Settings) -> int:
     for sensor in model.sensors.values():
         wide = sensor.R if sensor.outlier_R is None else sensor.outlier_R
         numbers += [sensor.R, wide, sensor.outlier_share, len(sensor.aux), [n in sensor.angles for n in sensor.outputs]]
-    traced = programs(model)
-    traces = [(each.nodes, each.outputs) for each in (traced.motion, traced.process_noise, *traced.sensing)]
-    text = repr((settings.kind, traces, [np.asarray(each, float).tolist() for each in numbers]))
-    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "big")
+    return [settings.kind, programs(model), numbers]
+
+
+def _rounded(value: float) -> float:
+    if not math.isfinite(value):
+        return value
+    significand, exponent = math.frexp(value)
+    return round(significand * 2**_KEPT_BITS) / 2**_KEPT_BITS * 2 * 2.0 ** (exponent - 1)
+
+
+def _digest(value: Any, number: Callable[[float], float]) -> bytes:
+    """Of texts, numbers and programs, nested in any way. Each number goes through `number` first."""
+    if isinstance(value, Program):
+        content = _digest_program(value, number)
+    elif isinstance(value, list | tuple | np.ndarray):
+        content = b"[" + b"".join(_digest(each, number) for each in value)
+    else:
+        content = repr(value if value is None or isinstance(value, str) else number(float(value)) + 0.0).encode()
+    return hashlib.sha256(content).digest()
+
+
+def _digest_program(program: Program, number: Callable[[float], float]) -> bytes:
+    """Of each output's expression. The order of the nodes plays no part: it turns on which constants are equal."""
+    digests: list[bytes] = []
+    for node in program.nodes:
+        if parts := [digests[operand] for operand in operands(node)]:
+            ordered = sorted(parts) if node[0] in ("add", "mul") else parts
+            digests.append(hashlib.sha256(node[0].encode() + b"".join(ordered)).digest())
+        else:
+            digests.append(_digest(node, number))
+    return b"".join(digests[output] for output in program.outputs)

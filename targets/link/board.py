@@ -11,19 +11,23 @@ from mcuf_nb.settings import Settings
 from mcuf_nb.validation.checks import number
 from targets.base import Facts, Measured, Target, TargetError, TargetOptions
 from targets.link.connection import Answer, Connection, Port
-from targets.link.protocol import accept_greeting
+from targets.link.protocol import Match, accept_greeting, recognise
 from targets.link.timer import Timer
-from targets.parity import Parity
+from targets.parity import Parity, build_parity, released_parity
+
+_ROUNDED = (
+    "The firmware's model has numbers that differ from this computer's in their last digits, as when it was exported "
+    "on another machine. So it is compared within a tolerance, and not bit for bit."
+)
 
 
 class BoardTarget(Target):
     """A subclass's constructor calls this one, opens its port, and hands it to `_connect`."""
 
     def __init__(self, model: Model, settings: Settings, options: TargetOptions) -> None:
-        self._model, self._settings = model, settings
+        self._model, self._settings, self._options = model, settings, options
         self._timeout = number("timeout", options.timeout, 1e-3, 86_400)
         self._event, self._record = event_dtype(model, settings.precision), record_dtype(model, settings.precision)
-        self._parity = Parity(model, settings, options.tolerance if options.sources else None)
         self._port: Port | None = None
         self._done = 0
 
@@ -32,12 +36,22 @@ class BoardTarget(Target):
         try:
             self._connection = Connection(port, self._record.itemsize, self._timeout, wire_seconds)
             self._greeting = accept_greeting(self._connection.greet(), self._model, self._settings, place)
+            self._parity = self._parity_for(self._greeting.model_hash)
         except BaseException as error:
             self.close()
             if isinstance(error, TargetError):
                 raise TargetError(f"no greeting from {place}: {error}.") from error
             raise
         self._timer = Timer(self._greeting.timer_hz, self._greeting.timer_top)
+
+    def _parity_for(self, model_hash: int) -> Parity:
+        model, settings, tolerance = self._model, self._settings, self._options.tolerance
+        match recognise(model_hash, model, settings):
+            case Match.RELEASED:
+                return released_parity(model, settings, tolerance, "The firmware")
+            case Match.ROUNDED if not self._options.sources:
+                return Parity(model, settings, tolerance, [_ROUNDED])
+        return build_parity(model, settings, self._options)
 
     def run(self, events: Events) -> Measured:
         if self._port is None:
@@ -49,6 +63,7 @@ class BoardTarget(Target):
                 if len(answer.body) != self._record.itemsize:
                     raise TargetError(f"the board's result has {len(answer.body)} bytes, not {self._record.itemsize}")
                 answers.append(answer)
+                self._after_step(answer)
         except BaseException as error:
             self.close()  # nobody knows whether the board took the last event, so no later step could be trusted
             if isinstance(error, TargetError):
@@ -56,6 +71,9 @@ class BoardTarget(Target):
                 raise TargetError(f"{self._place}, at {step}: {error}.", self._measured(events, answers)) from error
             raise
         return self._measured(events, answers)
+
+    def _after_step(self, answer: Answer) -> None:
+        """For a subclass that watches the link."""
 
     def _measured(self, events: Events, answers: list[Answer]) -> Measured:
         records = np.frombuffer(bytearray().join(answer.body for answer in answers), self._record)
@@ -70,6 +88,7 @@ class BoardTarget(Target):
         details |= {"protocol": greeting.version, "model_hash": f"{greeting.model_hash:016x}"}
         details |= {"timer_hz": greeting.timer_hz, **asdict(self._connection.counts)}
         parity = self._parity
+        warnings = [*parity.warnings, *warnings]
         return Facts(timing, valid, parity=parity.rule, mismatch=parity.mismatch, details=details, warnings=warnings)
 
     def close(self) -> None:

@@ -29,6 +29,7 @@ class Port(Protocol):
 class Answer(NamedTuple):
     body: bytes
     seconds: float  # since the request was first sent
+    tries: int
 
 
 @dataclass
@@ -53,6 +54,7 @@ class Connection:
     def greet(self) -> bytes:
         """Start the board's filter afresh. Opening a port resets many boards, so this allows time to boot."""
         advice = "Check the port, the baud rate and the wiring, and that the firmware has reached hil_run"
+        advice += ". If DTR or RTS holds the board in reset, add --set serial.dtr=false or --set serial.rts=false"
         return self._ask(protocol.HELLO, protocol.HELLO_BODY, 5 * self._timeout, advice).body
 
     def step(self, event: bytes) -> Answer:
@@ -77,7 +79,7 @@ class Connection:
         self._slowest = max(end - sent, 0.8 * self._slowest)
         if reply.type == protocol.REFUSAL:
             raise TargetError(protocol.refusal_text(reply.body))
-        return Answer(reply.body, end - start)
+        return Answer(reply.body, end - start, tries)
 
     def _try(self, frame: bytes, kind: int, deadline: float) -> Message | None:
         try:

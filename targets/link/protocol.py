@@ -1,5 +1,6 @@
 """What the messages of protocol version 1 mean. It is frozen: see docs/serial.md for how it may grow."""
 
+import enum
 import struct
 from typing import NamedTuple
 
@@ -7,7 +8,8 @@ from mcuf_nb.errors import InputError
 from mcuf_nb.model import Model
 from mcuf_nb.runtime.records import event_dtype, record_dtype
 from mcuf_nb.settings import Settings
-from targets.export import model_hash
+from targets.export.identity import model_hash, same_but_for_rounding
+from targets.link.released import released_hash
 
 VERSION = 1
 HELLO, STEP, GREETING, RESULT, REFUSAL = 0x01, 0x02, 0x81, 0x82, 0xFF
@@ -34,6 +36,21 @@ class Greeting(NamedTuple):
     timer_top: int
 
 
+class Match(enum.Enum):
+    """How firmware's model hash answers to a filter."""
+
+    EXACT = enum.auto()
+    ROUNDED = enum.auto()  # its numbers differ in their last digits
+    RELEASED = enum.auto()  # it was exported by release 0.1.0
+
+
+def recognise(theirs: int, model: Model, settings: Settings) -> Match | None:
+    ours = model_hash(model, settings)
+    if same_but_for_rounding(theirs, ours):
+        return Match.EXACT if theirs == ours else Match.ROUNDED
+    return Match.RELEASED if theirs == released_hash(model, settings) else None
+
+
 def accept_greeting(body: bytes, model: Model, settings: Settings, place: str) -> Greeting:
     """The greeting of firmware that runs this very filter. Any other is refused, with what differs."""
     firmware, version = f"the firmware on {place}", int.from_bytes(body[:4], "little")
@@ -43,12 +60,11 @@ def accept_greeting(body: bytes, model: Model, settings: Settings, place: str) -
         raise InputError(f"{firmware} sent a greeting of {len(body)} bytes, not {_GREETING.size}. {_REBUILD}.")
     greeting = Greeting(*_GREETING.unpack_from(body))
 
-    precision, ours = f"float{8 * greeting.real_bytes}", model_hash(model, settings)
-    differences = []
+    precision, differences = f"float{8 * greeting.real_bytes}", []
     if precision != settings.precision:
         differences.append(f"its precision is {precision}, and the scenario's is {settings.precision}")
-    if greeting.model_hash != ours:
-        hashes = f"model hash {greeting.model_hash:016x}, and the scenario's is {ours:016x}"
+    if not recognise(greeting.model_hash, model, settings):
+        hashes = f"model hash {greeting.model_hash:016x}, and the scenario's is {model_hash(model, settings):016x}"
         differences.append(f"it was built for another model or other filter settings ({hashes})")
     sizes = event_dtype(model, settings.precision).itemsize, record_dtype(model, settings.precision).itemsize
     if not differences and (greeting.event_bytes, greeting.record_bytes) != sizes:

@@ -3,6 +3,9 @@
 import contextlib
 import errno
 import math
+import sys
+from collections import deque
+from dataclasses import replace
 
 from mcuf_nb.errors import InputError, import_extra
 from mcuf_nb.model import Model
@@ -10,18 +13,25 @@ from mcuf_nb.settings import Settings
 from mcuf_nb.validation.checks import whole_number
 from targets.base import Facts, TargetOptions
 from targets.link.board import BoardTarget
-from targets.link.connection import POLL
+from targets.link.connection import POLL, Answer
 from targets.link.frames import frame_bytes
 
 _BITS_PER_BYTE = 10  # with the start and stop bits
 _USUAL_BAUDS = (9_600, 19_200, 38_400, 57_600, 115_200, 230_400, 460_800, 921_600, 2_000_000, 3_000_000)
 _HEADROOM = 1.25  # the line is idle while the board computes
 _LIST_PORTS = "`python -m serial.tools.list_ports` lists the ports"
+_IN_USE = "Close the other program that is using it, such as a serial monitor or a debugger"
 _REMEDIES = {
     errno.EACCES: "Get permission to use it: on Linux, join the group that owns it, often dialout",
-    errno.EAGAIN: "Close the other program that is using it",
-    errno.EBUSY: "Close the other program that is using it",
+    errno.EAGAIN: _IN_USE,
+    errno.EBUSY: _IN_USE,
 }
+_WATCHED_STEPS = 20  # if half of so many in a row are sent again, chance losses do not explain it
+_FLUSH = (
+    "Most steps are answered only when the request is sent again, which makes the replay slow. "
+    "Over USB, the firmware must flush its output at the end of each frame: see board_write_byte in hil_loop.h. "
+    "If a step takes more than a quarter of the timeout, raise that."
+)
 
 
 class SerialTarget(BoardTarget):
@@ -36,15 +46,26 @@ class SerialTarget(BoardTarget):
         super().__init__(model, settings, options)
         self._step_bytes = frame_bytes(self._event.itemsize) + frame_bytes(self._record.itemsize)
         self._wire_seconds = self._step_bytes * _BITS_PER_BYTE / self._baud
-        port = _SerialPort(options.port, self._baud, self._timeout + self._wire_seconds)
+        self._repeated: deque[bool] = deque(maxlen=_WATCHED_STEPS)
+        self._held_back = False
+        port = _SerialPort(options.port, self._baud, self._timeout + self._wire_seconds, options.dtr, options.rts)
         self._connect(port, options.port, self._wire_seconds)
+
+    def _after_step(self, answer: Answer) -> None:
+        self._repeated.append(answer.tries > 1)
+        if 2 * self._repeated.count(True) >= _WATCHED_STEPS and not self._held_back:
+            self._held_back = True
+            print(f"Warning: {_FLUSH}", file=sys.stderr)  # now, as the end of the replay may be far off
 
     def facts(self) -> Facts:
         timing = f"Latency is measured on the board by its own {self._timer.hz:,} Hz timer, and leaves out the link."
         doubt = self._timer.doubt()
-        warnings = [warning for warning in (self._baud_warning(), doubt) if warning]
+        warnings = [
+            warning for warning in (self._baud_warning(), doubt, _FLUSH if self._held_back else None) if warning
+        ]
         details = {"port": self._place, "baud": self._baud, "bytes_per_step": self._step_bytes}
-        return self._facts(timing, doubt is None, warnings, **details)
+        facts = self._facts(timing, doubt is None, warnings, **details)
+        return replace(facts, timing_is_lower_bound=doubt is not None and self._timer.never_overcounts)
 
     def _baud_warning(self) -> str | None:
         if self._sample_rate is None or not 1 < self._sample_rate * self._wire_seconds < math.inf:
@@ -59,16 +80,19 @@ class SerialTarget(BoardTarget):
 
 
 class _SerialPort:
-    def __init__(self, url: str, baud: int, write_seconds: float) -> None:
+    def __init__(self, url: str, baud: int, write_seconds: float, dtr: bool, rts: bool) -> None:
         serial = import_extra("serial", "serial")
         # pyserial's RFC 2217 client refuses a write timeout; its socket has one of its own.
         write_timeout = None if url.lower().startswith("rfc2217://") else write_seconds
         try:
-            self._serial = serial.serial_for_url(url, baud, timeout=POLL, write_timeout=write_timeout, exclusive=True)
+            self._serial = serial.serial_for_url(
+                url, baud, timeout=POLL, write_timeout=write_timeout, exclusive=True, do_not_open=True
+            )
+            self._serial.dtr, self._serial.rts = dtr, rts
+            self._serial.open()
         except Exception as error:  # each of pyserial's back ends has errors of its own
-            remedy = _REMEDIES.get(getattr(error, "errno", 0), f"Check its name and the baud rate; {_LIST_PORTS}")
             reason = getattr(error, "strerror", None) or error
-            raise InputError(f"cannot open the port {url!r}: {reason}. {remedy}.") from error
+            raise InputError(f"cannot open the port {url!r}: {reason}. {_remedy(error)}.") from error
 
     def read(self) -> bytes:
         return bytes(self._serial.read(self._serial.in_waiting or 1))
@@ -79,3 +103,10 @@ class _SerialPort:
     def close(self) -> None:
         with contextlib.suppress(OSError):  # the device may be gone already
             self._serial.close()
+
+
+def _remedy(error: Exception) -> str:
+    # Windows denies access to a port that is open, and pyserial hands that on as text alone.
+    if getattr(error, "errno", None) is None and "PermissionError(" in str(error):
+        return _IN_USE
+    return _REMEDIES.get(getattr(error, "errno", 0), f"Check its name and the baud rate; {_LIST_PORTS}")

@@ -23,6 +23,11 @@ class Timer:
         self._doubtful += int(np.count_nonzero(compute + self._period <= round_trip))
         return compute
 
+    @property
+    def never_overcounts(self) -> bool:
+        """Whether the true times are these or longer. A turn that goes uncounted only shortens one."""
+        return not self._impossible
+
     def doubt(self) -> str | None:
         """Why the times so far cannot be trusted, if they cannot."""
         if self._impossible:
@@ -35,6 +40,7 @@ class Timer:
         if self._doubtful:
             return (
                 f"The board's timer wraps every {self._period * 1e3:.3g} ms, so a whole turn could have gone uncounted "
-                f"in {self._doubtful:,} of {self._steps:,} steps. Use a wider timer, or a slower one."
+                f"in {self._doubtful:,} of {self._steps:,} steps, and the times may be too short. "
+                "Use a wider timer, or a slower one."
             )
         return None

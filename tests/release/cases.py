@@ -9,15 +9,33 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
+
 import hil
 import mcuf_nb
 from hil.cli import main
+from mcuf_nb import Model, Sensor
 from tests.export.building import C99, run
 
 STORED = Path(__file__).parent / "stored"
 CALLER_CASES = [("mcuf", "float64"), ("hekf", "float32"), ("guarded", "float32")]
 EXPORTED_KINDS = ("mcuf", "guarded")  # of range_2d, in float32
 TUNED = {"sigma": 3, "epsilon": 1e-4, "huber": 2, "alpha": 0.9, "beta": 1, "kappa": 1, "max_iterations": 7}
+CRANE = Model(
+    states=("trolley", "speed", "swing", "swing_rate", "bias"),
+    f=lambda x, dt, t, u: x + dt * np.array([x[1], u[0] - x[4], x[3], 0.1 * np.cos(t) - 2 * np.sin(x[2]), 0]),
+    inputs=("push",),
+    angles=("swing",),
+    Q_per_second=[0, 0.05, 0, 0.05, 1e-4],
+    x0=[0, 0.5, 0.2, 0, 0],
+    P0=0.1,
+    sensors={
+        "encoder": Sensor(lambda x: x[0], "trolley", 0.01),
+        "camera": Sensor(
+            lambda x, t, aux: (x[0] + aux[0] * np.sin(x[2]), x[2] + 0.01 * t), ("hook", "tilt"), 0.01, aux="rope"
+        ),
+    },
+)
 
 
 def stored(name):

@@ -13,11 +13,11 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from cases import CALLER_CASES, EXPORTED_KINDS, STORED, TUNED, build_caller, flags, signatures, state_of
+from cases import CALLER_CASES, CRANE, EXPORTED_KINDS, STORED, TUNED, build_caller, flags, signatures, state_of
 
 import mcuf_nb
 from hil import cli
-from mcuf_nb import Filter, Model, Sensor, builtin_model
+from mcuf_nb import Filter, builtin_model
 from mcuf_nb.models import BUILTIN
 from mcuf_nb.settings import KINDS, Settings
 from targets.export import library_files, model_hash
@@ -28,21 +28,6 @@ from tests.link.cases import MODEL, options, ranges
 
 RELEASE = Path(mcuf_nb.__file__).parents[1]
 MIXED = random_problem("mixed")[0]
-CRANE = Model(
-    states=("trolley", "speed", "swing", "swing_rate", "bias"),
-    f=lambda x, dt, t, u: x + dt * np.array([x[1], u[0] - x[4], x[3], 0.1 * np.cos(t) - 2 * np.sin(x[2]), 0]),
-    inputs=("push",),
-    angles=("swing",),
-    Q_per_second=[0, 0.05, 0, 0.05, 1e-4],
-    x0=[0, 0.5, 0.2, 0, 0],
-    P0=0.1,
-    sensors={
-        "encoder": Sensor(lambda x: x[0], "trolley", 0.01),
-        "camera": Sensor(
-            lambda x, t, aux: (x[0] + aux[0] * np.sin(x[2]), x[2] + 0.01 * t), ("hook", "tilt"), 0.01, aux="rope"
-        ),
-    },
-)
 FILTERS = {
     "rover_guarded_64": (ROVER, "guarded", {}),
     "rover_guarded_32": (with_outliers(ROVER), "guarded", {"precision": "float32", "max_iterations": 6}),

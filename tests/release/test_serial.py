@@ -5,18 +5,27 @@ import subprocess
 import numpy as np
 import pytest
 
-from mcuf_nb import builtin_model
+from mcuf_nb import InputError, builtin_model
 from mcuf_nb.events import Events
+from mcuf_nb.model import with_noise, with_start
 from mcuf_nb.settings import Settings
 from targets.base import TargetOptions
 from targets.link import SerialTarget
 from targets.link.frames import decode
+from targets.link.protocol import Match, recognise
+from tests.core.problems import PENDULUM, ROVER
 from tests.link.boards import build_board
-from tests.release.cases import EXPORTED_KINDS, STORED, stored
+from tests.release.cases import CRANE, EXPORTED_KINDS, STORED, TUNED, stored
 
 MODEL = builtin_model("range_2d")
 EVENTS = Events(**{name: np.array(column) for name, column in stored("serial/events").items()})
 RECORD = np.dtype([("counts", "<i4", 3), ("ticks", "<u4"), ("nis", "<f4"), ("x", "<f4", 4), ("P", "<f4", (4, 4))])
+OTHER_FILTERS = {
+    "model": {"model": builtin_model("radar_2d")},
+    "noise": {"model": with_noise(MODEL, "uwb", R=0.03)},
+    "start": {"model": with_start(MODEL, x0=[0, -3, 0, 0])},
+    "sigma": {"sigma": 3},
+}
 
 
 def exchange(kind):
@@ -77,3 +86,32 @@ def test_todays_firmware_answers_the_released_hosts_bytes(tmp_path):
     assert got[0].body[:8] + got[0].body[16:32] == expected[0].body[:8] + expected[0].body[16:]
     for name in ("x", "P", "nis"):
         assert records(got)[name] == pytest.approx(records(expected)[name], rel=1e-3, abs=1e-4)
+
+
+def test_its_paper_filters_are_compared_within_the_tolerance(released_board):
+    with released_board("mcuf") as target:
+        assert "first release" in target.facts().warnings[0]
+        assert target.facts().parity == "within 0.01 of a standard deviation"
+
+
+def test_its_guarded_filter_is_never_said_to_agree_with_the_host(released_board):
+    with released_board("guarded") as target:
+        target.run(EVENTS)
+    assert target.facts().parity is None
+    assert "cannot be compared" in target.facts().warnings[0]
+
+
+@pytest.mark.parametrize("kind", EXPORTED_KINDS)
+@pytest.mark.parametrize("other", OTHER_FILTERS.values(), ids=OTHER_FILTERS)
+def test_it_is_refused_for_any_other_filter(released_board, kind, other):
+    with pytest.raises(InputError, match="another model or other filter settings"):
+        released_board(kind, **other)
+
+
+@pytest.mark.parametrize("name", stored("hashes"))
+def test_the_released_hash_of_each_model_is_known(name):
+    model = {"pendulum": PENDULUM, "rover": ROVER, "crane": CRANE}.get(name) or builtin_model(name)
+    kinds = ("ekf", "hekf", "ukf", "hukf", "mcuf", "guarded")
+    tunings = [Settings(kind, **more) for more in ({}, TUNED) for kind in kinds]
+    for released, settings in zip(stored("hashes")[name], tunings, strict=True):
+        assert recognise(int(released, 16), model, settings) == Match.RELEASED

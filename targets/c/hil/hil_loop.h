@@ -12,7 +12,8 @@ extern "C" {
 /* The next byte from the host, 0 to 255. If none has come, either wait for one or return -1. */
 int board_read_byte(void);
 
-/* Send one byte unchanged, waiting for room if there is none. */
+/* Send one byte unchanged, waiting for room if there is none. A zero byte ends a frame: if the port holds bytes back,
+ * as USB serial does until a packet is full, flush it then. */
 void board_write_byte(uint8_t byte);
 
 /* A count that rises to timer_top and then starts again at 0. For a timer that counts down, return top - count. */
