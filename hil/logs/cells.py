@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from hil.logs.findings import Findings, Floats, Ints
+from hil.logs.findings import Array, Cells, Findings, Floats, Ints
 from mcuf_nb.errors import InputError
 
 MAX_NUMBER_LENGTH = 400
@@ -83,6 +83,26 @@ def split_number(cell: str, mark: str) -> tuple[str, str] | None:
     return f"{match['sign']}{whole}.{fraction}e{match['exponent'] or 0}", match["unit"] or ""
 
 
+def as_floats(array: Array, label: str) -> Floats:
+    if array.dtype.kind not in "iufb":
+        raise InputError(f"{label} holds {array.dtype}, not real numbers. Choose another column.")
+    with np.errstate(all="ignore"):  # Damaged floats may be signalling NaNs.
+        return array.astype(np.float64)
+
+
+def id_text(value: object, mark: str = ".") -> str:
+    """One spelling for each id: 5, 5.0, "5.000e+000" and "0x5" are all "5". It is empty for a missing one."""
+    text = str(int(value) if isinstance(value, bool) else value).strip()
+    if text.isascii() and text.isdecimal():
+        return text.lstrip("0") or "0"
+    number = split_number(text, mark)
+    if number is None or number[1]:
+        return "" if is_missing(text) else text
+    if number[0].isdecimal():
+        return number[0]
+    return repr(float(number[0]) + 0.0).removesuffix(".0") if math.isfinite(float(number[0])) else text
+
+
 class Numbers:
     """Reads one column, chunk after chunk, and remembers its decimal mark and unit."""
 
@@ -115,10 +135,15 @@ class Numbers:
                     )
         return self.mark or "."
 
-    def read(self, cells: Sequence[str], lines: Ints) -> Floats:
+    def read(self, cells: Cells, lines: Ints) -> Floats:
         """The values, with NaN where there is none."""
-        plain = self.plain(cells)
-        values, unread = (plain[0], []) if plain else self._read_each(cells, lines)
+        unread: list[int] = []
+        if isinstance(cells, np.ndarray):
+            values = as_floats(cells, self.label)
+        elif plain := self.plain(cells):
+            values = plain[0]
+        else:
+            values, unread = self._read_each(cells, lines)
         missing = np.isnan(values)
         missing[unread] = False
         self._findings.note(f"missing value in {self.label}", lines[missing])

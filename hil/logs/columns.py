@@ -14,6 +14,11 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").lstrip("#% ").split())
 
 
+def is_numbered(column: Column) -> bool:
+    """Whether a column is asked for by its number, unless one has such digits for a name."""
+    return not isinstance(column, str) or column.strip().isdecimal()
+
+
 def find_column(column: Column, names: Sequence[str]) -> int:
     """The index from 0. An exact name goes first, then a folded one, then a number."""
     if isinstance(column, str):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,9 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Array = NDArray[Any]
+Cells = list[str] | Array
+"""Some rows of one column: as text, or as the numbers or times that a binary format holds."""
 
 
 @dataclass(frozen=True)

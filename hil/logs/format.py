@@ -1,17 +1,37 @@
 """The scenario keys that say how a log is to be read."""
 
 import io
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from mcuf_nb.errors import InputError, suggest
+from mcuf_nb.validation.tables import check_keys
 
 Column = str | int
 """A name, or a number from 1. A string of digits that is no column's name is a number."""
 
+Wanted = str | float | Sequence[str | float]
+"""What `where` asks of a column: a value, or any of several."""
+
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1, "min": 60 * 10**9, "h": 3600 * 10**9}
+NANOSECONDS |= {"d": 24 * NANOSECONDS["h"], "week": 7 * 24 * NANOSECONDS["h"]}
+CLOCK_DIGITS = "hhmmss"
+"""The `time_unit` of a time of day that is written as one number."""
+_TIME_UNITS = (*NANOSECONDS, CLOCK_DIGITS)
 SPACES = " "
 """The delimiter that stands for any run of spaces and tabs."""
+
+
+@dataclass(frozen=True)
+class Rate:
+    """Stands for the time of a log that has none: the rows are evenly spaced, from zero."""
+
+    hertz: float
+
+
+Time = Column | tuple[Column, ...] | Rate | None
+"""A column, columns that add up to the time, a rate, or None for the time that the format itself defines."""
 
 
 @dataclass(frozen=True)
@@ -20,16 +40,20 @@ class LogFormat:
 
     time_unit: str | None = None
     topic: str | None = None
-    where: Mapping[Column, str | float] | None = None
+    where: Mapping[Column, Wanted] | None = None
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     header: int | None = None
     date_order: str | None = None
     restart: str | None = None
+    dbc: Path | None = None
+    arrival: bool | None = None
+    guessed: Mapping[str, Column] | None = None
+    """What `mcuf init` guessed of `time` and `time_unit`. Reading warns of each until it is confirmed."""
 
     def __post_init__(self) -> None:
-        _check_choice("time_unit", self.time_unit, NANOSECONDS)
+        _check_choice("time_unit", self.time_unit, _TIME_UNITS)
         _check_choice("date_order", self.date_order, ("dmy", "mdy"))
         _check_choice("restart", self.restart, ("sort", "join"))
         if self.decimal not in (None, ".", ","):
@@ -47,6 +71,24 @@ class LogFormat:
             _check_encoding(self.encoding)
         if self.where is not None:
             _check_where(self.where)
+        if self.dbc is not None and not isinstance(self.dbc, Path):
+            raise InputError(f'dbc = {self.dbc!r} is no path. Write it like dbc = "car.dbc".')
+        if self.arrival is not None and not isinstance(self.arrival, bool):
+            raise InputError(f"arrival = {self.arrival!r} is not known. Write true or false.")
+        if self.guessed is not None:
+            guessed = check_keys("guessed", self.guessed, ("time", "time_unit"))
+            _check_choice("guessed.time_unit", guessed.get("time_unit"), _TIME_UNITS)
+
+
+def time_columns(time: Time) -> tuple[Column, ...]:
+    """The columns that `time` names, which may be none."""
+    if time is None or isinstance(time, Rate):
+        return ()
+    return tuple(time) if isinstance(time, tuple | list) else (time,)
+
+
+def alternatives(wanted: Wanted) -> Sequence[str | float]:
+    return wanted if isinstance(wanted, Sequence) and not isinstance(wanted, str) else [wanted]
 
 
 def check_column(column: object) -> None:
@@ -79,8 +121,11 @@ def _check_where(where: object) -> None:
         raise InputError(f'where = {where!r} is no table. Write it like where = {{ 1 = "range2" }}.')
     for column, value in where.items():
         check_column(column)
-        if isinstance(value, bool) or not isinstance(value, str | int | float):
-            raise InputError(f"where: column {column!r} cannot be compared with {value!r}. Give one text or number.")
+        values = alternatives(value)
+        if not values or any(isinstance(each, bool) or not isinstance(each, str | int | float) for each in values):
+            raise InputError(
+                f"where: column {column!r} cannot be compared with {value!r}. Give a text, a number or a list of them."
+            )
 
 
 DETECT = LogFormat()

@@ -5,14 +5,14 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import chain
 
 from hil.logs import stamps
 from hil.logs.cells import is_missing, is_number
-from hil.logs.columns import fold
-from hil.logs.format import SPACES, Column, LogFormat
+from hil.logs.columns import fold, is_numbered
+from hil.logs.format import SPACES, Column, LogFormat, alternatives
 from hil.logs.lines import Lines
 from hil.logs.units import UNITS
 from mcuf_nb.errors import InputError
@@ -48,6 +48,8 @@ class Layout:
     """Some typical rows."""
     spaced_dates: bool = False
     """Whether a date and a clock time with a space between them are one cell, though spaces part the others."""
+    head: dict[int, str] = field(default_factory=dict)
+    """The first lines of the file, by number."""
 
     def split(self, text: str) -> Row:
         return split(_DATE_AND_CLOCK.sub("T", text) if self.spaced_dates else text, self.delimiter)
@@ -98,14 +100,19 @@ def detect_layout(
     if declared := _DECLARED.fullmatch(texts[min(texts)]):
         delimiter = delimiter or (declared[1] if declared[1] in _DELIMITERS else None)
         del texts[min(texts)]
-    return _lay_out(texts, delimiter, format, wanted), chain(head, chunks)
+    return replace(_lay_out(texts, delimiter, format, wanted), head=texts), chain(head, chunks)
+
+
+def best_delimiter(texts: list[str]) -> str:
+    return max(_DELIMITERS, key=lambda candidate: _fit(texts, candidate))
 
 
 def is_comment(text: str, format: LogFormat) -> bool:
     """Rows may be tagged like #IMU; `where` shows that by asking for them."""
     if not _COMMENT.match(text):
         return False
-    tags = tuple(tag for tag in (format.where or {}).values() if isinstance(tag, str) and _COMMENT.match(tag))
+    asked = (tag for wanted in (format.where or {}).values() for tag in alternatives(wanted))
+    tags = tuple(tag for tag in asked if isinstance(tag, str) and _COMMENT.match(tag))
     return not text.lstrip().startswith(tags)
 
 
@@ -115,16 +122,16 @@ def _lay_out(texts: dict[int, str], delimiter: str | None, format: LogFormat, wa
     late = [text for text in rows.values() if _has_digit(text)]
     late = late[len(late) // 2 :]
     late = late[:: len(late) // _BODY_ROWS + 1]
-    delimiter = delimiter or max(_DELIMITERS, key=lambda candidate: _fit(late, candidate))
+    delimiter = delimiter or best_delimiter(late)
     body = [split(text, delimiter) for text in late]
-    body = [row for row in body if sum(_shape(row)) > 1] or [row for row in body if _shape(row)]
+    body = [row for row in body if sum(shape_of(row)) > 1] or [row for row in body if shape_of(row)]
     if not body:
         raise InputError(
             "no rows of numbers were found at the top of the file. If it is a text log, set delimiter, "
             "encoding or header; if not, export it as CSV."
         )
-    shapes = set(map(_shape, body))
-    first = next(n for n, text in rows.items() if _shape(split(text, delimiter)) in shapes)
+    shapes = set(map(shape_of, body))
+    first = next(n for n, text in rows.items() if shape_of(split(text, delimiter)) in shapes)
     header = _find_header(texts, first, delimiter, body, wanted) if format.header is None else int(format.header)
     if not header:
         start = min(rows) if format.where else _first_alike(rows, first, delimiter, body)
@@ -134,18 +141,20 @@ def _lay_out(texts: dict[int, str], delimiter: str | None, format: LogFormat, wa
     names = _names(texts[header], delimiter, body)
     below = next((n for n in texts if n > header), header)
     units = _names(texts[below], delimiter, body) if header < below < first else []
-    units = units if _is_units(units) else []
+    units = units if is_units(units) else []
     spaced = delimiter == SPACES and len(names) == usual_width(body) - 1 and bool(_DATE_AND_CLOCK.search(late[-1]))
     if spaced:
         body = [split(_DATE_AND_CLOCK.sub("T", text), delimiter) for text in late]
+    elif names[:1] in (["GPST"], ["UTC"]) and len(names) == usual_width(body) - 1 and is_number(body[0][0]):
+        names = ["week", "seconds", *names[1:]]  # RTKLIB gives these two columns one name.
     return Layout(delimiter, names, units, (header, below) if units else (header,), min(header, first), body, spaced)
 
 
 def _first_alike(rows: dict[int, str], first: int, delimiter: str, body: list[Row]) -> int:
     """Where data begins under no header: the first rows may have gaps, or fewer cells than later ones."""
-    widths, shapes = set(map(len, body)), set(map(_shape, body))
+    widths, shapes = set(map(len, body)), set(map(shape_of, body))
     for number, text in rows.items():
-        shape = _shape(row := split(text, delimiter))
+        shape = shape_of(row := split(text, delimiter))
         begins_alike = sum(shape) > 1 and any(other[: len(shape)] == shape for other in shapes)
         if begins_alike or (shape and len(row) in widths):
             return min(number, first)
@@ -160,7 +169,7 @@ def _has_digit(text: str) -> bool:
     return any(map(str.isdigit, text))
 
 
-def _shape(row: Row) -> tuple[bool, ...]:
+def shape_of(row: Row) -> tuple[bool, ...]:
     """Which cells hold values, up to the last that does."""
     shape = list(map(is_value, row))
     while shape and not shape[-1]:
@@ -190,15 +199,15 @@ def _names(text: str, delimiter: str, body: list[Row]) -> Row:
     return [name.strip().strip("'") for name in names]
 
 
-def _is_units(row: Row) -> bool:
+def is_units(row: Row) -> bool:
     cells = [cell for cell in row if cell]
     return 2 * sum(cell.casefold() in UNITS or bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
 
 
 def _find_header(texts: dict[int, str], first: int, delimiter: str, body: list[Row], wanted: Sequence[Column]) -> int:
     """The header's line, or 0. `first` is the line of the first typical row."""
-    asked = {fold(column) for column in wanted if isinstance(column, str) and not column.strip().isdecimal()}
-    valued = {i for row in body for i, has_value in enumerate(_shape(row)) if has_value}
+    asked = {fold(str(column)) for column in wanted if not is_numbered(column)}
+    valued = {i for row in body for i, has_value in enumerate(shape_of(row)) if has_value}
     usual = usual_width(body)
 
     def merit(number: int) -> tuple[int, int, bool, bool, int]:
@@ -206,7 +215,7 @@ def _find_header(texts: dict[int, str], first: int, delimiter: str, body: list[R
         words = sum(i in valued and not is_value(name) and not is_missing(name) for i, name in enumerate(names))
         # Settings such as "Rate,100" have words too, but not over most of the values.
         named = words if 2 * words > len(valued) else 0
-        return len(asked & set(map(fold, names))), named, width(names) == usual, not _is_units(names), number
+        return len(asked & set(map(fold, names))), named, width(names) == usual, not is_units(names), number
 
     best = max((merit(number) for number in texts if number < first), default=(0, 0, False, False, 0))
     if best[0] < len(asked):
@@ -216,14 +225,5 @@ def _find_header(texts: dict[int, str], first: int, delimiter: str, body: list[R
     return best[-1] if best[0] or best[1] else 0
 
 
-def kind_column(layout: Layout, rows: list[Row]) -> int | None:
-    """The column whose words tag several kinds of row, if there is one."""
-    rows = [row for row in rows if _shape(row)]
-    for index in range(3):
-        tagged = [row for row in rows if index < len(row) and not is_value(row[index]) and not is_missing(row[index])]
-        shapes = {row[index].strip(): (len(row), _shape(row)) for row in tagged}
-        # Under a header, words over rows of one shape are a state or a label, not a kind.
-        distinct = not layout.names or len(set(shapes.values())) > 1
-        if len(tagged) > 0.9 * len(rows) and 1 < len(shapes) <= min(100, len(rows) / 2) and distinct:
-            return index
-    return None
+def has_values(row: Row) -> bool:
+    return any(map(is_value, row))

@@ -18,6 +18,10 @@ from mcuf_nb.errors import InputError
 MAX_LINE = 1_000_000
 CHUNK_BYTES = 1 << 18
 MAX_QUOTED_LINES = 20
+MAX_IDLE_LINES = 2_000_000
+"""Lines in a row with no digit. A spreadsheet can write a million empty rows."""
+MAX_EXPANSION = 200
+"""Gzip packs a log about tenfold, and one line that is repeated a thousandfold."""
 
 Progress = Callable[[float], None]
 
@@ -30,6 +34,8 @@ _MARKS = (
 )
 # What fills the unwritten part of a file: NULs, DOS's end mark, and erased flash (0xFF) as it decodes.
 _PADDING = re.compile("\0*(?:[\0\x1a]|[\ufffd\xff]{8,})[\0\x1a\ufffd\xff]*")
+_COLOUR = re.compile(r"(?:\x1b|␛)\[[0-9;?]*[A-Za-z]")
+_DIGIT = re.compile("[0-9]")
 _OPENS_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
 _CLOSES_QUOTE = re.compile(r'[^"]*"(?:$|[,;\t|])')
 
@@ -46,18 +52,34 @@ class Lines:
 
 
 def read_lines(
-    file: io.BufferedReader, encoding: str | None, findings: Findings, progress: Progress | None = None
+    file: io.BufferedReader,
+    encoding: str | None,
+    findings: Findings,
+    progress: Progress | None = None,
+    *,
+    delimited: bool = True,
 ) -> Iterator[Lines]:
-    """The lines of `file`, which may be gzipped. A quoted cell that spans lines is joined into one."""
-    number, rest = 1, ""
+    """The lines of `file`, which may be gzipped, without a terminal's colour codes.
+
+    If `delimited`, a quoted cell that spans lines is joined into one, and a row torn by padding is left out.
+    """
+    number, rest, idle = 1, "", 0
     for text, final in _decode(_read_bytes(file, findings, progress), encoding, findings):
         text = (rest + text).replace("\ufeff", "")
         if padded := any(mark in text for mark in "\0\x1a\ufffd\xff"):
             text = _PADDING.sub("\0", text)
+        if "\x1b" in text or "␛" in text:
+            text = _COLOUR.sub("", text)
         texts = text.split("\n")
+        idle = 0 if _DIGIT.search(text) else idle + len(texts)
+        if idle > MAX_IDLE_LINES:
+            raise InputError(
+                f"up to line {number + len(texts)}, over the limit of {MAX_IDLE_LINES:,} lines in a row have no digit. "
+                "Check that this is the log, or delete those lines."
+            )
         if len(text) > MAX_LINE:
             _check_lengths(texts, number)
-        quoted = '"' in text
+        quoted = delimited and '"' in text
         if final:
             unended = number + len(texts) - 1 if texts[-1].strip("\0 \t") else 0
             texts = texts if unended else texts[:-1]
@@ -66,7 +88,7 @@ def read_lines(
             texts, rest, unended = texts[:whole], "\n".join(texts[whole:]), 0
         lines = Lines(np.arange(number, number + len(texts)), texts, unended)
         number += len(texts)
-        if padded:
+        if padded and delimited:
             lines = _strip_padding(lines, findings)
         if quoted:
             lines = _join_quoted(lines, findings)
@@ -75,23 +97,37 @@ def read_lines(
 
 
 def _read_bytes(file: io.BufferedReader, findings: Findings, progress: Progress | None) -> Iterator[bytes]:
-    size = max(os.fstat(file.fileno()).st_size, 1)
     source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-    data = b""
+    data, unpacked = b"", 0
     try:
         # read1, because read would lose what it had unpacked when it meets a cut.
         while piece := source.read1(CHUNK_BYTES - len(data)):
             data += piece
             if len(data) == CHUNK_BYTES:
+                if source is not file and file.seekable():
+                    unpacked += len(data.strip(b"\0\xff"))
+                    _check_expansion(unpacked, file.tell())
                 yield data
                 data = b""
                 if progress and file.seekable():
-                    progress(min(file.tell() / size, 1.0))
+                    progress(share_read(file))
     except EOFError:
         findings.warn("the gzip data is cut off; the rows before the cut are used.")
     except (gzip.BadGzipFile, zlib.error) as error:
         raise InputError(f"the gzip data is damaged ({error}). Copy the file again, or unpack what is left.") from None
     yield data
+
+
+def share_read(file: io.BufferedReader) -> float:
+    return min(file.tell() / max(os.fstat(file.fileno()).st_size, 1), 1.0)
+
+
+def _check_expansion(unpacked: int, packed: int) -> None:
+    if unpacked > MAX_EXPANSION * packed + 4 * CHUNK_BYTES:
+        raise InputError(
+            f"the gzip data unpacks to over the limit of {MAX_EXPANSION} times its size, as no log does. "
+            "If it is one, unpack it first."
+        )
 
 
 def _decode(chunks: Iterator[bytes], encoding: str | None, findings: Findings) -> Iterator[tuple[str, bool]]:

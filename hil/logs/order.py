@@ -71,7 +71,7 @@ def _measure(spool: Spool) -> _Steps:
 def _wraps(base: TimeBase, steps: _Steps) -> list[_Wrap]:
     if base.period:
         return [_Wrap(base.period, base.period / 2, f"clock passed {'midnight' if base.period == DAY else 'the hour'}")]
-    if base.unit is None:
+    if base.unit is None or NANOSECONDS[base.unit] > NANOSECONDS["h"]:
         return []
     tick = NANOSECONDS[base.unit]
     # Loggers also print a counter of microseconds or milliseconds in a larger unit.

@@ -14,12 +14,13 @@ BLOCK = 16384
 _KEPT_IN_MEMORY = 1 << 21
 
 Records = NDArray[Any]
-"""Rows with the fields `line`, `ns` and `values`."""
+"""Rows with the fields `line`, `ns`, `transit` (nanoseconds from then to the arrival), `id` and `values`."""
 
 
 class Spool:
     def __init__(self, columns: int) -> None:
-        self.dtype = np.dtype([("line", np.int64), ("ns", np.int64), ("values", np.float64, (columns,))])
+        labels = [(name, np.int64) for name in ("line", "ns", "transit", "id")]
+        self.dtype = np.dtype([*labels, ("values", np.float64, (columns,))])
         self.rows = 0
         self._file = tempfile.SpooledTemporaryFile(_KEPT_IN_MEMORY)  # noqa: SIM115 (closed by close)
         self._lock = threading.Lock()

@@ -20,7 +20,7 @@ _DATE = (
     rf"|\d\d?[- ](?:{'|'.join(_MONTHS)})[a-z]{{0,6}}[- ]\d{{4}})"
 )
 _DATED = re.compile(rf"{_DATE}(?:(?:[T_]|,?\s+){_CLOCK}{_ZONE})?", re.IGNORECASE)
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)")
+_COMPACT = re.compile(r"^(19[7-9]\d|20\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-6]\d)(?!\d)")
 _OF_DAY = re.compile(r"(?=\d+:\d+:)" + _CLOCK.replace(r"\d\d?", r"\d{1,4}", 1) + _ZONE, re.IGNORECASE)
 _OF_HOUR = re.compile(r"(\d{1,4}):([0-5]\d)[.,](\d{1,30})")
 
@@ -48,6 +48,14 @@ def date_orders(cells: Iterable[str]) -> set[str]:
     return {order for order, count in valid.items() if count == max(valid.values())}
 
 
+def spell_date(number: float) -> str:
+    """A date that is written as the number yyyymmdd or ddmmyy, with marks between its parts."""
+    digits = f"{number:06.0f}"
+    if len(digits) == 8:
+        return f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
+    return f"{digits[:2]}.{digits[2:4]}.{digits[4:]}"
+
+
 def nanoseconds(cell: str, kind: str, order: str) -> int | None:
     """Since 1970 for a date (UTC unless it has a zone), else since the clock's zero."""
     text = _trim(cell)
@@ -69,7 +77,7 @@ def _trim(cell: str) -> str:
 
 
 def _match_date(text: str) -> re.Match[str] | None:
-    return _DATED.fullmatch(_COMPACT.sub(r"\1-\2-\3T\4:\5:\6", text) if text[8:9] == "T" else text)
+    return _DATED.fullmatch(_COMPACT.sub(r"\1-\2-\3T\4:\5:\6", text) if text[:8].isdigit() else text)
 
 
 def _fraction(digits: str | None) -> int:

@@ -1,4 +1,4 @@
-"""A text log's time column, as integer nanoseconds."""
+"""One column of times, as integer nanoseconds."""
 
 import math
 from collections import Counter
@@ -9,10 +9,11 @@ from itertools import islice
 import numpy as np
 
 from hil.logs import stamps
-from hil.logs.cells import Numbers, split_number
-from hil.logs.findings import Findings, Floats, Ints, Mask
-from hil.logs.format import NANOSECONDS
-from hil.logs.units import MAX_NS, UNITS, TimeBase
+from hil.logs.cells import Numbers, as_floats, split_number
+from hil.logs.clock_digits import DigitsWatch, from_digits
+from hil.logs.findings import Array, Cells, Findings, Floats, Ints, Mask
+from hil.logs.format import CLOCK_DIGITS, NANOSECONDS
+from hil.logs.units import MAX_NS, UNITS, TimeBase, days_at_1970, middle
 from mcuf_nb.errors import InputError
 
 _EXACT_IN_FLOAT = 1e15
@@ -24,13 +25,18 @@ class Times:
 
     def __init__(self, numbers: Numbers, base: TimeBase, date_order: str | None, findings: Findings) -> None:
         self._numbers = numbers
-        self._base = base
+        self.base = base
+        self.digits = DigitsWatch()
+        self._epoch: float | None = None
         self._order = date_order
         self._findings = findings
         self._kind: str | None = None
 
-    def read(self, cells: Sequence[str], lines: Ints) -> tuple[Ints, Mask]:
+    def read(self, cells: Cells, lines: Ints) -> tuple[Ints, Mask]:
         """The times, and which of them are usable."""
+        if isinstance(cells, np.ndarray):
+            with np.errstate(all="ignore"):
+                return self._read_array(cells, lines)
         if self._kind is None:
             self._settle_kind(cells, lines)
         if self._kind is None or self._kind == "number":
@@ -40,9 +46,9 @@ class Times:
         return ns, np.abs(ns) < MAX_NS
 
     def _settle_kind(self, cells: Sequence[str], lines: Ints) -> None:
-        kinds = Counter(islice(filter(None, map(_kind_of, cells)), 25))
+        kinds = Counter(islice(filter(None, map(time_kind, cells)), 25))
         self._kind = kinds.most_common(1)[0][0] if kinds else None
-        self._base.period = stamps.PERIODS.get(self._kind or "")
+        self.base.period = stamps.PERIODS.get(self._kind or "")
         if self._kind == "date" and self._order is None:
             orders = stamps.date_orders(cells)
             if len(orders) > 1:
@@ -56,7 +62,10 @@ class Times:
     def _read_numbers(self, cells: Sequence[str], lines: Ints) -> tuple[Ints, Mask]:
         own_scales: dict[int, int] = {}
         values, spellings = self._numbers.plain(cells) or self._read_each(cells, lines, own_scales)
-        scales = np.full(len(cells), self._base.settle(values, int(lines[0]), self._findings))
+        decimals = any("." in cell or "," in cell for cell in cells[:25])
+        if converted := self._settle_unit(values, decimals, lines):
+            return converted
+        scales = np.full(len(cells), NANOSECONDS[self.base.unit or "s"])
         scales[list(own_scales)] = list(own_scales.values())
         with np.errstate(over="ignore"):
             scaled = values * scales
@@ -68,6 +77,36 @@ class Times:
         ns[long] = [_exact(spellings[i], scale) for i, scale in pairs]
         return ns, usable
 
+    def _read_array(self, times: Array, lines: Ints) -> tuple[Ints, Mask]:
+        if times.dtype.kind in "Mm":
+            ns = times.astype(f"{times.dtype.kind}8[ns]").astype(np.int64)
+            return ns, (ns > -MAX_NS) & (ns < MAX_NS)
+        floats = as_floats(times, self._numbers.label)
+        if converted := self._settle_unit(floats, False, lines):
+            return converted
+        scale = NANOSECONDS[self.base.unit or "s"]
+        usable = np.abs(floats * scale) < MAX_NS
+        if times.dtype.kind != "f":
+            return times.astype(np.int64) * scale, usable
+        fraction, whole = np.modf(np.where(usable, floats, 0.0))
+        return whole.astype(np.int64) * scale + np.rint(fraction * scale).astype(np.int64), usable
+
+    def _settle_unit(self, values: Floats, decimals: bool, lines: Ints) -> tuple[Ints, Mask] | None:
+        """Returns the times if they are no plain multiple of a unit: a clock's digits, or a count of days."""
+        self.base.settle(values, decimals, int(lines[0]), self._findings)
+        self.digits.watch(values)
+        if self.base.unit == CLOCK_DIGITS:
+            seconds = from_digits(values, self.digits.scale)
+        elif self.base.unit == "d":
+            if self._epoch is None:
+                self._epoch = days_at_1970(middle(values[np.isfinite(values)]))
+            seconds = (values.clip(-1e9, 1e9) - self._epoch) * 86400
+        else:
+            return None
+        usable = np.abs(seconds) < MAX_NS / 1e9
+        # A float holds neither to better than a microsecond.
+        return np.rint(np.where(usable, seconds, 0.0) * 1e6).astype(np.int64) * 1000, usable
+
     def _read_each(self, cells: Sequence[str], lines: Ints, own_scales: dict[int, int]) -> tuple[Floats, list[str]]:
         """Fills `own_scales` for the rows that carry their own unit."""
         mark = self._numbers.settle_mark(cells, lines)
@@ -78,16 +117,17 @@ class Times:
             elif number := split_number(cell, mark):
                 if not number[1]:
                     spellings[i] = number[0]
-                elif unit := UNITS.get(number[1].casefold()):
+                elif (unit := UNITS.get(number[1].casefold(), "")) in NANOSECONDS:
                     spellings[i], own_scales[i] = number[0], NANOSECONDS[unit]
-                    self._base.stated = self._base.stated or unit
+                    self.base.stated = self.base.stated or unit
         self._findings.note("time with its own unit", lines[list(own_scales)])
         return np.fromiter(map(float, spellings), np.float64, len(cells)), spellings
 
 
-def _kind_of(cell: str) -> str | None:
+def time_kind(cell: str) -> str | None:
+    """One of the kinds of `stamps.kind_of`, or "number"."""
     number = split_number(cell, ".")
-    return "number" if number and math.isfinite(float(number[0])) else stamps.kind_of(cell)
+    return stamps.kind_of(cell) or ("number" if number and math.isfinite(float(number[0])) else None)
 
 
 def _exact(spelling: str, scale: int) -> int:

@@ -10,9 +10,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+from hil.logs import Rate
 from hil.starter.choice import Reading
 from hil.starter.tuning import Tuning, tune
 from mcuf_nb.errors import InputError
+from mcuf_nb.validation.tables import portable_path
 
 NAMES = ("model.py", "scenario.toml")
 _SIMULATED = Tuning(start=0.0, start_std=1.0, rate_std=1.0, noise_std=0.5, density=0.1)
@@ -21,23 +23,39 @@ _LEAST_DEADLINE = 1e-3  # seconds; so that a busy computer passes on a very fast
 
 def simulated_files() -> dict[str, str]:
     model = _model({"position": _SIMULATED}, "These figures are made up, and the simulation follows them.")
-    return dict(zip(NAMES, (model, _filled("simulated.toml.in")), strict=True))
+    return dict(zip(NAMES, (model, filled("simulated.toml.in")), strict=True))
 
 
 def logged_files(reading: Reading, folder: Path) -> dict[str, str]:
     choice = reading.choice
     names = _identifiers([field.name for field in choice.values])
     tunings = {name: tune(reading.seconds, column) for name, column in zip(names, reading.values.T, strict=True)}
-    keys = {"file": _path_from(folder, reading.log.path), "time": choice.time.key, **asdict(choice.format)}
-    keys["outputs"] = {name: field.key for name, field in zip(names, choice.values, strict=True)}
-    scenario = _filled(
-        "logged.toml.in",
-        stream="\n".join(f"{key} = {_toml(value)}" for key, value in keys.items() if value is not None),
-        name=names[0],
-        deadline=f"{float(f'{max(reading.log.typical_dt or 1.0, _LEAST_DEADLINE) * 1e3:.3g}'):.10g} ms",
-    )
+    outputs = {name: field.key for name, field in zip(names, choice.values, strict=True)}
+    stream = stream_text(reading, folder, {"outputs": outputs})
+    scenario = filled("logged.toml.in", stream=stream, name=names[0], deadline=deadline([reading]))
     model = _model(tunings, "These figures are estimates from the log, in its units. Put in what you know better.")
     return dict(zip(NAMES, (model, scenario), strict=True))
+
+
+def stream_text(reading: Reading, folder: Path, columns: Mapping[str, object]) -> str:
+    """The lines of a stream that say how its log is read, followed by the keys in `columns`."""
+    time, format = reading.choice.time, reading.choice.format
+    keys: dict[str, object] = {"file": path_from(folder, reading.log.path)}
+    keys |= {"rate": f"{time.hertz:.12g} Hz"} if isinstance(time, Rate) else {"time": time}
+    keys |= asdict(format) | {"dbc": format.dbc and path_from(folder, format.dbc)}
+    lines = []
+    for key, value in {**keys, **columns}.items():
+        if key == "guessed" and value:
+            lines.append("# The replay warns of each guess. Confirm it: set time_unit, and delete time from this line.")
+        if value is not None:
+            lines.append(f"{key} = {toml_text(value)}")
+    return "\n".join(lines)
+
+
+def deadline(readings: Sequence[Reading]) -> str:
+    """The shortest of the logs' typical steps."""
+    seconds = max(min(reading.log.typical_dt or 1.0 for reading in readings), _LEAST_DEADLINE)
+    return f"{float(f'{seconds * 1e3:.3g}'):.10g} ms"
 
 
 def _model(tunings: Mapping[str, Tuning], origin: str) -> str:
@@ -45,7 +63,7 @@ def _model(tunings: Mapping[str, Tuning], origin: str) -> str:
         return ", ".join(repr(float(f"{getattr(tuning, name):.{digits}g}")) for tuning in tunings.values())
 
     states = [state for name in tunings for state in (name, f"{name}_rate")]
-    return _filled(
+    return filled(
         "model.py.in",
         origin=origin,
         noise_std=numbers("noise_std"),
@@ -60,7 +78,7 @@ def _model(tunings: Mapping[str, Tuning], origin: str) -> str:
     )
 
 
-def _filled(template: str, **values: str) -> str:
+def filled(template: str, **values: str) -> str:
     return string.Template((Path(__file__).parent / template).read_text(encoding="utf-8")).substitute(values)
 
 
@@ -78,20 +96,25 @@ def _identifiers(titles: Sequence[str]) -> list[str]:
     return names
 
 
-def _path_from(folder: Path, log: Path) -> str:
+def path_from(folder: Path, log: Path) -> str:
     """Relative if the log is near, so that the two can move together."""
     log, folder = log.parent.resolve() / log.name, folder.resolve()
     near = any(log.is_relative_to(above) and above != above.parent for above in (folder, *folder.parents[:2]))
-    path = Path(os.path.relpath(log, folder) if near else log).as_posix()
-    if re.search("[\ud800-\udfff]", path):
-        raise InputError(f"{log}: the name is not valid text, so a scenario cannot hold it. Rename the file")
+    try:
+        path = portable_path(Path(os.path.relpath(log, folder) if near else log).as_posix())
+    except UnicodeError:
+        raise InputError(f"{log}: the name is not valid text, so a scenario cannot hold it. Rename the file") from None
     return f"./{path}" if path.startswith("~") else path
 
 
-def _toml(value: object) -> str:
+def toml_text(value: object) -> str:
     if isinstance(value, Mapping):
-        keys = (key if re.fullmatch(r"\w+", key, re.ASCII) else _toml(key) for key in map(str, value))
-        return f"{{ {', '.join(f'{key} = {_toml(each)}' for key, each in zip(keys, value.values(), strict=True))} }}"
+        keys = (key if re.fullmatch(r"\w+", key, re.ASCII) else toml_text(key) for key in map(str, value))
+        return (
+            f"{{ {', '.join(f'{key} = {toml_text(each)}' for key, each in zip(keys, value.values(), strict=True))} }}"
+        )
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_text, value))}]"
     if isinstance(value, str):
         escaped = value.replace("\\", "\\\\").replace('"', '\\"').replace("\t", "\\t")
         return '"' + "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in escaped) + '"'

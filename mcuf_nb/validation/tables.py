@@ -1,6 +1,8 @@
 """TOML files and their tables."""
 
 import codecs
+import os
+import re
 import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,6 +12,10 @@ from typing import Any
 from mcuf_nb.errors import InputError, suggest
 
 MAX_BYTES = 2**20
+MAX_KEY_PARTS = 100
+# The parser's time and memory grow as the square of a dotted key's length.
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{MAX_KEY_PARTS}}}", re.MULTILINE)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -23,15 +29,34 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: over the limit of 1 MiB for a TOML file")
     try:
         text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text. Save the file as UTF-8") from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if key := _LONG_KEY.search(text):
+        line = text.count("\n", 0, key.start()) + 1
+        raise InputError(f"{path}: line {line} has a key of over the limit of {MAX_KEY_PARTS} dotted parts")
+    try:
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         hints = {"\\": "Write paths with /, or in 'single quotes'", "“": "Use straight quotes"}
         hints["\xa0"] = "The file has a no-break space: type a plain one"
         hint = next((f". {remedy}" for mark, remedy in hints.items() if mark in text), "")
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
+
+
+def native_path(text: str) -> str:
+    """A path from a TOML file as this system spells it. An ASCII locale takes other letters only as UTF-8 bytes."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode("utf-8", "replace"))
+    return text
+
+
+def portable_path(text: str) -> str:
+    """The reverse of `native_path`. Raises UnicodeError for a name that is no text."""
+    return text.encode("utf-8", "surrogateescape").decode("utf-8")
 
 
 def check_keys(label: str, table: object, known: Iterable[str]) -> dict[str, Any]:

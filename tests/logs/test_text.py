@@ -242,7 +242,7 @@ def test_a_path_that_is_no_file(read, tmp_path):
 
 
 @pytest.mark.parametrize("key", LogFormat.__dataclass_fields__)
-@pytest.mark.parametrize("value", [-1, 1.5, ["s"], {"a": [1]}])
+@pytest.mark.parametrize("value", [-1, 1.5, ["s"], {"a": [[1]]}])
 def test_a_key_of_the_wrong_type_is_refused_by_name(key, value):
     with pytest.raises(InputError, match=key):
         LogFormat(**{key: value})

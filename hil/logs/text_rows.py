@@ -1,25 +1,28 @@
 """Rows of a text log: choosing the wanted ones and converting their cells."""
 
-import io
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress, repeat
 
 import numpy as np
 
-from hil.logs.cells import Numbers, decimal_mark, is_ambiguous, split_number
+from hil.logs.cells import Numbers, decimal_mark, is_ambiguous, is_missing
 from hil.logs.columns import find_column, fold, label
 from hil.logs.cut import is_cut
-from hil.logs.findings import Findings, Floats, Ints, Mask
-from hil.logs.format import SPACES, Column, LogFormat
-from hil.logs.layout import Layout, Row, detect_layout, is_comment, kind_column, usual_width, width
-from hil.logs.lines import Lines, Progress, read_lines
-from hil.logs.times import Times
-from hil.logs.units import TimeBase, unit_in
-from mcuf_nb.errors import InputError, suggest
+from hil.logs.findings import Findings, Ints, Mask
+from hil.logs.format import SPACES, LogFormat
+from hil.logs.heading import Heading
+from hil.logs.kinds import kind_column
+from hil.logs.layout import Layout, Row, has_values, is_comment, is_value, usual_width, width
+from hil.logs.lines import Lines
+from hil.logs.selection import Parsed, Request, Selection, matching
+from hil.logs.timing import CROSS_CHECKED_COLUMNS, cross_checked
+from hil.logs.units import unit_in
+from mcuf_nb.errors import InputError
 
 _RECENT_ROWS = 50
+_RUN_OF_ROWS = 15
 
 
 @dataclass(frozen=True)
@@ -54,70 +57,59 @@ def data_lines(lines: Lines, layout: Layout, format: LogFormat, findings: Findin
     return lines
 
 
-def matches(cell: str, wanted: str | float, mark: str) -> bool:
-    """Whether a cell meets a `where` condition: the same number, or the same text in any case."""
-    if cell.strip().casefold() == str(wanted).strip().casefold():
-        return True
-    found, asked = split_number(cell, mark), split_number(str(wanted), ".")
-    return found is not None and asked is not None and found[1] == asked[1] and float(found[0]) == float(asked[0])
+def heading_of(layout: Layout) -> Heading:
+    return Heading(layout.names, {index: unit for index, cell in enumerate(layout.units) if (unit := unit_in(cell))})
 
 
-def stated_unit(layout: Layout, index: int) -> str | None:
-    """The time unit that the row of units or the header gives a column."""
-    return next(
-        (unit for row in (layout.units, layout.names) if index < len(row) and (unit := unit_in(row[index]))), None
-    )
+def columns_of(rows: list[Row], count: int) -> list[list[str]]:
+    return [[row[index].strip() if index < len(row) else "" for row in rows] for index in range(count)]
+
+
+def rows_where(rows: list[Row], layout: Layout, format: LogFormat) -> list[Row]:
+    for column, wanted in (format.where or {}).items():
+        index = find_column(column, layout.names)
+        cells = [row[index] if index < len(row) else "" for row in rows]
+        rows = list(compress(rows, matching(cells, wanted, format.decimal or ".")))
+    return rows
 
 
 class TextReader:
     """One pass over a text log."""
 
-    def __init__(
-        self,
-        file: io.BufferedReader,
-        time: Column,
-        columns: Sequence[Column],
-        format: LogFormat,
-        findings: Findings,
-        progress: Progress | None,
-    ) -> None:
-        where = format.where or {}
-        chunks = read_lines(file, format.encoding, findings, progress)
-        self._layout, self._chunks = detect_layout(chunks, format, [time, *columns, *where])
-        self._format, self._findings = format, findings
-        names = self._layout.names
-        self._time = find_column(time, names)
-        self._values = [find_column(column, names) for column in columns]
-        self._where = {find_column(column, names): value for column, value in where.items()}
-        self._numbers = {index: self._reader(index) for index in {self._time, *self._values, *self._where}}
-        self.labels = [self._numbers[index].label for index in self._values]
-        self.base = TimeBase(format.time_unit, stated_unit(self._layout, self._time))
-        self._times = Times(self._numbers[self._time], self.base, format.date_order, findings)
+    def __init__(self, layout: Layout, chunks: Iterator[Lines], request: Request, findings: Findings) -> None:
+        self._layout, self._chunks, self._format, self._findings = layout, chunks, request.format, findings
+        rows = rows_where(_cross_checked_rows(layout), layout, request.format)
+        sample = columns_of(rows, min(max(map(len, rows), default=0), CROSS_CHECKED_COLUMNS))
+        heading = cross_checked(heading_of(layout), request, sample, findings)
+        self.selection = Selection(request, heading, self._reader, findings)
+        self._numbers = self.selection.numbers
         self._usual_width = 0
         self._widest = 0
         self._recent: deque[str] = deque(maxlen=_RECENT_ROWS)
-        self._seen: dict[int, set[str]] = {index: set() for index in self._where}
         self._bad_time = ""
         self._check_layout()
 
-    def __iter__(self) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Line numbers, nanoseconds and values."""
-        matched = used = 0
+    def __iter__(self) -> Iterator[Parsed]:
+        selection, used = self.selection, 0
         for chunk in self._chunks:
-            cells = self._matching(self._split(data_lines(chunk, self._layout, self._format, self._findings)))
-            matched += len(cells.widths)
+            cells = self._split(data_lines(chunk, self._layout, self._format, self._findings))
+            cells = cells.only(selection.keep(cells.columns, cells.lines.numbers))
+            self._widest = max(self._widest, int(cells.widths.max(initial=0)))
             cells = self._without_cut_line(cells)
+            if not selection.time:
+                cells = self._samples_only(cells)
             if not cells.lines.texts:
                 continue
-            ns, usable = self._times.read(cells.columns[self._time], cells.lines.numbers)
+            ns, usable = selection.clock.read(cells.columns, cells.lines.numbers)
             if not usable.all():
-                self._count_unusable(cells.lines.only(~usable))
+                self._count_unusable(cells.lines.only(~usable), "no usable time")
                 ns, cells = ns[usable], cells.only(usable)
             if len(ns):
                 used += len(ns)
-                self._count_ragged(cells)
-                yield cells.lines.numbers, ns, self._read_values(cells)
-        self._check_result(matched, used)
+                keep = self._sort_out_ragged(cells)
+                ns, cells = ns[keep], cells.only(keep)
+                yield selection.parse(cells.columns, cells.lines.numbers, ns)
+        self._check_result(used)
 
     def _reader(self, index: int) -> Numbers:
         body, name = self._layout.body, label(index, self._layout.names)
@@ -145,7 +137,7 @@ class TextReader:
 
     def _check_layout(self) -> None:
         layout = self._layout
-        if self._where:
+        if self.selection.where or self.selection.id is not None:
             return
         if (index := kind_column(layout, layout.body)) is not None:
             tag = next(row[index].strip() for row in layout.body if index < len(row))
@@ -173,17 +165,19 @@ class TextReader:
         columns = {i: [row[i] if i < len(row) else "" for row in rows] for i in self._numbers}
         return _Cells(lines, np.fromiter(map(len, rows), np.int64, len(rows)), columns)
 
-    def _matching(self, cells: _Cells) -> _Cells:
-        for index, wanted in self._where.items():
-            distinct, mark = set(cells.columns[index]), self._numbers[index].mark or "."
-            if len(self._seen[index]) < 20:
-                self._seen[index].update(sorted(cell.strip()[:40] for cell in distinct if cell.strip())[:20])
-            good = {cell for cell in distinct if matches(cell, wanted, mark)}
-            keep = np.fromiter(map(good.__contains__, cells.columns[index]), bool, len(cells.widths))
-            self._findings.skip("left out by where", cells.lines.numbers[~keep])
-            cells = cells.only(keep)
-        self._widest = max(self._widest, int(cells.widths.max(initial=0)))
-        return cells
+    def _samples_only(self, cells: _Cells) -> _Cells:
+        """With no time to tell them by, rows of data are those that have values, or mark each as missing."""
+        if all(self._numbers[index].plain(cells.columns[index]) for index in self.selection.values):
+            return cells
+        usual = usual_width(self._layout.body)
+
+        def is_sample(row: Row) -> bool:
+            values = sum(is_value(cell) or (is_missing(cell) and bool(cell.strip())) for cell in row)
+            return values > 0 and (2 * values >= width(row) or (width(row) == usual and has_values(row)))
+
+        keep = np.fromiter(map(is_sample, map(self._layout.split, cells.lines.texts)), bool, len(cells.widths))
+        self._count_unusable(cells.lines.only(~keep), "other message")
+        return cells.only(keep)
 
     def _without_cut_line(self, cells: _Cells) -> _Cells:
         texts, numbers = cells.lines.texts, cells.lines.numbers
@@ -202,7 +196,7 @@ class TextReader:
         self._findings.note("last line has no line ending; used, though its last cell could be cut", numbers[-1:])
         return cells
 
-    def _count_unusable(self, lines: Lines) -> None:
+    def _count_unusable(self, lines: Lines, reason: str) -> None:
         header = [fold(name) for name in self._layout.names if name]
         by_reason: dict[str, list[int]] = defaultdict(list)
         for number, text in zip(lines.numbers.tolist(), lines.texts, strict=True):
@@ -218,9 +212,10 @@ class TextReader:
                     "and give each part its own stream."
                 )
             else:
-                by_reason["no usable time"].append(number)
-                if not self._bad_time and self._time < len(row):
-                    self._bad_time = f" Line {number} has {row[self._time].strip()[:40]!r}."
+                by_reason[reason].append(number)
+                times = " ".join(row[index].strip()[:40] for index in self.selection.time if index < len(row))
+                if times and not self._bad_time:
+                    self._bad_time = f" Line {number} has {times!r}."
         for key, numbers in by_reason.items():
             self._findings.skip(key, numbers)
 
@@ -230,32 +225,35 @@ class TextReader:
         in_place = all(index < len(row) and fold(row[index]) == name for index, name in names.items())
         return is_header and not in_place and 2 * len(set(words) & set(header)) > len(words)
 
-    def _count_ragged(self, cells: _Cells) -> None:
+    def _sort_out_ragged(self, cells: _Cells) -> Mask:
+        """Which rows to use. One of another width with only words where the values belong is some other message."""
         self._usual_width = self._usual_width or int(np.bincount(cells.widths).argmax())
-        odd = cells.lines.numbers[cells.widths != self._usual_width]
-        self._findings.note("more or fewer cells than usual, counted from the left", odd)
+        odd, keep = cells.widths != self._usual_width, np.ones(len(cells.widths), bool)
+        for row in np.flatnonzero(odd).tolist() if self.selection.time and self.selection.values else ():
+            wanted = (cells.columns[index][row] for index in self.selection.values)
+            keep[row] = any(is_missing(cell) or is_value(cell) for cell in wanted)
+        self._findings.skip("other message", cells.lines.numbers[~keep])
+        self._findings.note("more or fewer cells than usual, counted from the left", cells.lines.numbers[odd & keep])
+        return keep
 
-    def _read_values(self, cells: _Cells) -> Floats:
-        read = {i: self._numbers[i].read(cells.columns[i], cells.lines.numbers) for i in dict.fromkeys(self._values)}
-        values = np.empty((len(cells.widths), len(self._values)))
-        for place, index in enumerate(self._values):
-            values[:, place] = read[index]
-        return values
-
-    def _check_result(self, matched: int, used: int) -> None:
-        if self._where and not matched:
-            hints = (
-                f"{self._numbers[index].label} = {wanted!r}: {suggest(wanted, sorted(self._seen[index]))}"
-                for index, wanted in self._where.items()
-            )
-            raise InputError(f"no row matches where. For {' For '.join(hints)}")
-        if matched and max(self._numbers) >= max(self._widest, len(self._layout.names)):
+    def _check_result(self, used: int) -> None:
+        self.selection.check_matched()
+        if self.selection.matched and max(self._numbers) >= max(self._widest, len(self._layout.names)):
             raise InputError(
                 f"there is no column {max(self._numbers) + 1}: the widest row has {self._widest} cells. "
                 "Count columns from 1, or set delimiter."
             )
-        if not used:
+        if not used and self.selection.time:
+            labels = " and ".join(self._numbers[index].label for index in self.selection.time)
             raise InputError(
-                f"no row has a usable time in {self._numbers[self._time].label}.{self._bad_time} "
+                f"no row has a usable time in {labels}.{self._bad_time} "
                 "Set time to a column of numbers, ISO 8601 dates or clock times such as 23:59:58.5."
             )
+
+
+def _cross_checked_rows(layout: Layout) -> list[Row]:
+    """Runs of rows from the start and the end of the file's head."""
+    texts = [text for number, text in layout.head.items() if number >= layout.start and number not in layout.heading]
+    if len(texts) > 2 * _RUN_OF_ROWS:
+        texts = texts[:_RUN_OF_ROWS] + texts[-_RUN_OF_ROWS:]
+    return list(filter(has_values, map(layout.split, texts)))
