@@ -25,7 +25,7 @@ def model_hash(model: Model, settings: Settings) -> int:
     """64 bits of what the filter computes, apart from its precision. Names and this package's version play no part."""
     described = _description(model, settings)
     rounded, exact = (int.from_bytes(_digest(described, number)[:8]) for number in (_rounded, float))
-    return rounded >> _EXACT_BITS << _EXACT_BITS | exact % 2**_EXACT_BITS
+    return rounded >> _EXACT_BITS << _EXACT_BITS | exact % (1 << _EXACT_BITS)
 
 
 def same_but_for_rounding(one: int, other: int) -> bool:
@@ -48,7 +48,8 @@ def _rounded(value: float) -> float:
     if not math.isfinite(value):
         return value
     significand, exponent = math.frexp(value)
-    return round(significand * 2**_KEPT_BITS) / 2**_KEPT_BITS * 2 * 2.0 ** (exponent - 1)
+    half = math.ldexp(round(math.ldexp(significand, _KEPT_BITS)), exponent - _KEPT_BITS - 1)
+    return 2 * half  # the largest floats round to infinity, at which ldexp would raise
 
 
 def _digest(value: Any, number: Callable[[float], float]) -> bytes:

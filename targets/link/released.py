@@ -6,6 +6,7 @@
 import hashlib
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def released_hash(model: Model, settings: Settings) -> int | None:
     n = len(model.states)
     spread = settings.alpha * math.sqrt(n + (3 - n if settings.kappa is None else settings.kappa))
     cap = settings.max_iterations or (4 if settings.kind == "guarded" else 100)
-    numbers = [model.x0, model.P0, model.substep or 0, model.max_substeps, len(model.inputs), spread]
+    numbers: list[Any] = [model.x0, model.P0, model.substep or 0, model.max_substeps, len(model.inputs), spread]
     numbers += [settings.sigma, settings.epsilon, settings.huber, settings.beta - settings.alpha**2, cap]
     numbers.append([name in model.angles for name in model.states])
     for sensor in model.sensors.values():
