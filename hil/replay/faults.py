@@ -1,6 +1,6 @@
 """Faults, injected into samples. The result does not depend on how the samples are cut into blocks."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -94,29 +94,26 @@ class _Injector:
         return intervals
 
 
-def inject(blocks: Iterable[Samples], faults: Sequence[Fault], start: int, run: int = 0) -> Iterator[Samples]:
-    """The samples with the faults, in their new order of arrival. Those that are lost stay, marked."""
-    injectors = [_Injector(f, number, stream, start, run) for number, f in enumerate(faults) for stream in f.places]
-    waiting: list[Samples] = []
-    for clean in blocks:
+class Faults:
+    """All the faults of one run."""
+
+    def __init__(self, faults: Sequence[Fault], start: int, run: int) -> None:
+        self._injectors = [_Injector(f, n, stream, start, run) for n, f in enumerate(faults) for stream in f.places]
+        self._kinds = np.array([fault.kind for fault in faults])
+
+    def inject(self, clean: Samples) -> Samples:
+        """The next block, with the faults. Samples keep their order, and those that are lost stay, marked."""
         count = len(clean)
-        hit, lost = np.zeros((count, len(faults)), bool), np.zeros(count, bool)
+        hit, lost = np.zeros((count, len(self._kinds)), bool), np.zeros(count, bool)
         block = replace(clean[np.arange(count)], hit=hit, lost=lost)
         copies = np.ones(count, int)
         with np.errstate(all="ignore"):
-            for injector in injectors:
+            for injector in self._injectors:
                 injector.apply(block, clean.stamp, copies)
         # No other fault reaches the filter in a sample that is lost.
-        hit &= ~lost[:, None] | np.array([fault.kind == "dropout" for fault in faults], bool)
+        hit &= ~lost[:, None] | (self._kinds == "dropout")
         block = block[np.repeat(np.arange(count), copies)]
+        assert block.hit is not None
         # Of a duplicated sample, only the copies count as faults.
-        for number in (number for number, fault in enumerate(faults) if fault.kind == "duplicate"):
-            block.hit[np.cumsum(copies) - copies, number] = False  # type: ignore[index]
-        block = Samples.join([*waiting, block])
-        block = block[np.argsort(block.arrival, kind="stable")]
-        # Nothing arrives before its own time, so no later block can overtake these.
-        due = int(np.searchsorted(block.arrival, clean.stamp[-1], "right"))
-        waiting = [block[due:]]
-        if due:
-            yield block[:due]
-    yield from (block for block in waiting if len(block))
+        block.hit[np.ix_(np.cumsum(copies) - copies, self._kinds == "duplicate")] = False
+        return block

@@ -9,9 +9,7 @@ from typing import Any
 from hil.progress import Progress
 from hil.replay.checks import Check, check_budgets
 from hil.replay.clocks import RealClock, VirtualClock
-from hil.replay.faults import inject
 from hil.replay.feeder import Batch, Feeder
-from hil.replay.recovery import with_clean_run
 from hil.replay.samples import BLOCK, Samples
 from hil.replay.sources import Source
 from hil.replay.summary import summarise
@@ -19,6 +17,7 @@ from hil.replay.tally import Tally
 from hil.scenario import Scenario
 from hil.scenario.options import Timing
 from mcuf_nb.errors import InputError
+from mcuf_nb.events import NO_SENSOR
 from mcuf_nb.runtime.engine import Engine
 from targets.base import TargetError
 from targets.choose import open_target
@@ -56,11 +55,12 @@ def play(scenario: Scenario, source: Source, watchers: Sequence[Callable[[Batch]
                             watcher(steps)
             except (TargetError, KeyboardInterrupt) as error:
                 # A run on the host is quick to repeat. One on a board or in real time is worth keeping.
-                if not tally.steps or (scenario.target == "host" and not timing.realtime):
+                if not (tally.steps or tally.inputs) or (scenario.target == "host" and not timing.realtime):
                     raise
                 stop = error
         facts = target.facts()
-    if not tally.steps:
+    is_measured = any(sensor != NO_SENSOR for sensor in scenario.sensors)
+    if not stop and not (tally.steps if is_measured else tally.inputs):
         raise InputError(f"{scenario.name}: the faults leave no measurement. Narrow a dropout's window or share")
     summary = summarise(scenario, source, tally, target.name, facts)
     if stop:
@@ -81,10 +81,8 @@ def play_through(scenario: Scenario, source: Source, watchers: Sequence[Callable
 
 
 def _pieces(scenario: Scenario, source: Source) -> Iterator[Samples]:
-    blocks = source.blocks()
-    if scenario.faults:
-        clean = with_clean_run(blocks, Engine(scenario.model, scenario.settings), source.sequencer())
-        blocks = inject(clean, scenario.faults, source.start)
+    clean = Engine(scenario.model, scenario.settings) if scenario.faults else None
+    blocks = source.delivery.deliver(source.recorded(), scenario.faults, clean=clean)
     # A batch holds every step's whole covariance.
     size = min(2 * BLOCK, 2**20 // len(scenario.model.states) ** 2) if scenario.target == "host" else _SLOW_PIECE
     for block in blocks:

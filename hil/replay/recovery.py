@@ -1,34 +1,25 @@
 """What each fault did: judged against a run of the same filter, on the host, without the faults."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from hil.replay.samples import Samples, Sequencer, carry_forward
+from hil.replay.samples import EARLIEST, Samples, carry_forward
 from hil.scenario.faults import Fault
 from mcuf_nb.diagnostics.scoring import difference
 from mcuf_nb.events import Array, Steps
 from mcuf_nb.model import Model
-from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.status import Status
 
 BACK = 3.0  # standard deviations from the clean run, within which the track has recovered
-_NEVER = np.int64(-(2**63))
-
-
-def with_clean_run(blocks: Iterable[Samples], engine: Engine, sequencer: Sequencer) -> Iterator[Samples]:
-    for block in blocks:
-        steps = engine.run(sequencer.events(block))
-        yield replace(block, clean=np.stack([steps.x, steps.variance], axis=1))
 
 
 class FaultTally:
     def __init__(self, model: Model, faults: Sequence[Fault]) -> None:
         self._model, self._faults = model, faults
         self._injected, self._rejected, self._longest = np.zeros((3, len(faults)), np.int64)
-        self._open = np.full(len(faults), _NEVER)  # when each last struck, if the track is not back since
+        self._open = np.full(len(faults), EARLIEST)  # when each last struck, if the track is not back since
         self._strayed = np.zeros(len(faults), bool)  # whether it has been seen astray since it was last back
         self._ends_astray = False
 
@@ -49,10 +40,10 @@ class FaultTally:
     def _follow(self, number: int, times: Array, hit: Array, back: Array, astray: Array) -> None:
         # The time of the last hit, wiped by each step that is back; and the same for having gone astray.
         before = self._open[number]
-        struck = carry_forward(np.where(hit, times, _NEVER), hit | back, before)
-        strayed = carry_forward(astray & (struck != _NEVER), astray | back, self._strayed[number])
+        struck = carry_forward(np.where(hit, times, EARLIEST), hit | back, before)
+        strayed = carry_forward(astray & (struck != EARLIEST), astray | back, self._strayed[number])
         since = np.append(before, struck[:-1])
-        ends = back & (since != _NEVER) & np.append(self._strayed[number], strayed[:-1])
+        ends = back & (since != EARLIEST) & np.append(self._strayed[number], strayed[:-1])
         self._longest[number] = (times[ends] - since[ends]).max(initial=self._longest[number])
         self._open[number], self._strayed[number] = struck[-1], strayed[-1]
 
@@ -68,7 +59,7 @@ class FaultTally:
                 "kind": fault.kind,
                 "injected": int(self._injected[n]),
                 "rejected": int(self._rejected[n]),
-                "recovery_s": None if self._open[n] != _NEVER and self._ends_astray else int(self._longest[n]) / 1e9,
+                "recovery_s": None if self._open[n] != EARLIEST and self._ends_astray else int(self._longest[n]) / 1e9,
             }
             for n, fault in enumerate(self._faults)
         ]

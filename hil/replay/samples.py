@@ -1,21 +1,22 @@
-"""Timed samples, and the events that a filter makes of them."""
+"""Timed samples."""
 
+import heapq
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcuf_nb.events import NO_SENSOR, Array, Events, Rows
+from mcuf_nb.events import NO_SENSOR, Array, Rows
 from mcuf_nb.model import Model
-from mcuf_nb.runtime.arrays import elapsed
 
 BLOCK = 8192
+EARLIEST = np.int64(-(2**63))  # a time before all others
 
 
 @dataclass(frozen=True)
 class Samples(Rows):
-    """In order of arrival. A fault may part a sample's arrival from its stamp."""
+    """A sample's stamp is the time that it states. It may arrive later, by its log, a fault, or a wait for inputs."""
 
     arrival: Array  # int64 nanoseconds, on the log's clock
     stamp: Array
@@ -30,6 +31,7 @@ class Samples(Rows):
     truth: Array | None = None  # at the sample's own time. Batch.truth is at the estimate's
     hit: Array | None = None  # for each fault, whether it touched the sample
     lost: Array | None = None  # whether a dropout took it
+    covering: Array | None = None  # the inputs that hold before their time, as they are at this sample's
     clean: Array | None = None  # (K, 2, n): the estimate and its variance in the run without faults
 
     @classmethod
@@ -37,6 +39,11 @@ class Samples(Rows):
         widths = max(model.max_outputs, len(model.inputs)), model.max_aux, model.max_outputs
         labels = (np.full(len(times), label) for label in (stream, sensor, -1, 0, -1))
         return cls(times, times.copy(), *labels, *(np.full((len(times), width), np.nan) for width in widths))
+
+    def gives(self, place: int) -> Array:
+        """Whether each sample brings a value for the input at `place`."""
+        rows: Array = (self.sensor == NO_SENSOR) & np.isfinite(self.values[:, place])
+        return rows if self.lost is None else rows & ~self.lost
 
 
 def seconds(nanoseconds: Array) -> Array:
@@ -52,52 +59,29 @@ def carry_forward(values: Array, present: Array, before: ArrayLike) -> Array:
 
 
 def merge(sources: Iterable[Iterator[Samples]]) -> Iterator[Samples]:
-    """Blocks in order of time, from sources that each are. At one time, an earlier source comes first."""
-    heads = [(source, head) for source in sources if (head := next(source, None)) is not None]
-    while heads:
-        # Rows up to the earliest end of a block are all here. At that very time, its source may have more.
-        first = min(range(len(heads)), key=lambda index: heads[index][1].arrival[-1])
-        horizon = heads[first][1].arrival[-1]
-        parts, rest = [], []
-        for index, (source, head) in enumerate(heads):
-            count = int(np.searchsorted(head.arrival, horizon, "right" if index <= first else "left"))
-            parts.append(head[:count])
-            if (following := head[count:] if count < len(head) else next(source, None)) is not None:
-                rest.append((source, following))
-        heads, block = rest, Samples.join(parts)
-        yield block[np.argsort(block.arrival, kind="stable")] if len(parts) > 1 else block
-
-
-class Sequencer:
-    """Turns samples into events. It keeps the filter's time, and the inputs that are being held."""
-
-    def __init__(self, model: Model, start: int, inputs: Array, states_noise: bool) -> None:
-        self._model, self._now, self._held, self._states_noise = model, start, inputs, states_noise
-
-    def events(self, samples: Samples) -> Events:
-        model = self._model
-        steps = elapsed(samples.stamp, self._now)
-        self._now = int(samples.stamp.max(initial=self._now))
-        # An input acts from its own time on, so an event's predict takes those from before it.
-        u = np.empty((len(samples), len(model.inputs)))
-        for place in range(len(model.inputs)):
-            column = samples.values[:, place]
-            fresh = (samples.sensor == NO_SENSOR) & np.isfinite(column) & (steps >= 0)
-            held = np.append(self._held[place], carry_forward(column, fresh, self._held[place]))
-            u[:, place], self._held[place] = held[:-1], held[-1]
-        y = samples.values[:, : model.max_outputs]
-        events = Events(seconds(samples.stamp), steps / 1e9, samples.sensor, u, y, samples.aux)
-        return replace(events, R=self._noise(samples)) if self._states_noise else events
-
-    def _noise(self, samples: Samples) -> Array:
-        """Each sample's R: the sensor's correlations, with the variances that the sample states."""
-        noise = np.full((len(samples), *2 * [self._model.max_outputs]), np.nan)
-        for index, sensor in enumerate(self._model.sensors.values()):
-            m, own = len(sensor.outputs), sensor.R.diagonal()
-            rows = (samples.sensor == index) & ~np.isnan(samples.variance).all(axis=1)
-            stated = np.where(np.isnan(samples.variance[rows, :m]), own, samples.variance[rows, :m])
-            ratio = np.sqrt(np.where((stated > 0) & np.isfinite(stated), stated, 0) / own)
-            scaled = sensor.R * ratio[:, :, None] * ratio[:, None, :]
-            scaled[:, range(m), range(m)] = stated
-            noise[rows, :m, :m] = scaled
-        return noise
+    """Blocks in order of stamp, from sources that each are. At one time, an earlier source comes first."""
+    sources = list(sources)
+    if len(sources) == 1:
+        yield from sources[0]
+        return
+    read_to = [(int(EARLIEST), rank) for rank in range(len(sources))]  # a heap of those that may have more
+    parts: list[Samples] = []
+    ranks: list[Array] = []
+    held = kept = 0
+    while read_to:
+        _, rank = heapq.heappop(read_to)
+        if (block := next(sources[rank], None)) is not None:
+            heapq.heappush(read_to, (int(block.stamp[-1]), rank))
+            parts.append(block)
+            ranks.append(np.full(len(block), rank))
+            held += len(block)
+        # Rows are sorted only once they have doubled, so that the work is linear however many sources there are.
+        if held > (2 * kept if read_to else 0):
+            pool, owners = Samples.join(parts), np.concatenate(ranks)
+            order = np.lexsort((owners, pool.stamp))
+            time, last = read_to[0] if read_to else (int(pool.stamp.max()), len(sources))
+            due = np.count_nonzero((pool.stamp < time) | ((pool.stamp == time) & (owners <= last)))
+            parts, ranks = [pool[order[due:]]], [owners[order[due:]]]
+            held = kept = held - int(due)
+            if due:
+                yield pool[order[:due]]

@@ -1,48 +1,57 @@
 """Where a scenario's samples come from: its logs, or a simulation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from hil.logs import Log, read_log
-from hil.progress import Progress
-from hil.replay.samples import BLOCK, Samples, Sequencer, merge
+from hil.replay.delivery import Delivery, Sequencer
+from hil.replay.inputs import as_rates
+from hil.replay.reading import TRUTH, OpenLog, Reader
+from hil.replay.samples import BLOCK, Samples, merge
 from hil.replay.truth import Truth, gap_warnings
 from hil.scenario import Scenario
-from hil.scenario.streams import LogTable
+from hil.scenario.faults import Fault
+from hil.scenario.feeds import NOISE_ROLES, places_of
 from mcuf_nb.diagnostics.numerics import check_substeps
 from mcuf_nb.errors import InputError
-from mcuf_nb.events import NO_SENSOR, Array
-from mcuf_nb.model import Model
+from mcuf_nb.events import NO_SENSOR
 from mcuf_nb.simulation.simulator import Simulator
 from mcuf_nb.validation.tables import within
 
+REACH = 2  # how many of its usual intervals back the first input that holds before its time may be used
+
 
 class Source(ABC):
-    """Samples in order of time, without faults. They can be gone through any number of times."""
+    """A scenario's samples. They can be gone through any number of times."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    delivery: Delivery
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.model = scenario.model
         self.start = self.end = self.rows = 0  # nanoseconds; nanoseconds; samples
-        self.inputs = np.zeros(len(model.inputs))  # held until the first sample of each
-        self.states_noise = False  # whether any sample may state its own variance
         self.files: list[Path] = []
         self.ids: list[str] = []
+        self.origin: tuple[float, float, float] | None = None  # of local metres: degrees, degrees and metres
         self.logs: list[dict[str, Any]] = []  # for the summary: one for each of `files`
-        self.warnings: list[str] = []
+        self.warnings = list(scenario.warnings)
         self._open = ExitStack()
 
     @abstractmethod
-    def blocks(self, run: int = 0) -> Iterator[Samples]:
-        """The samples of one run. A log has the same in each."""
+    def recorded(self, run: int = 0) -> Iterator[Samples]:
+        """The samples of one run in order of stamp, without faults. A log has the same in each run."""
+
+    def blocks(self, run: int = 0, faults: Sequence[Fault] = ()) -> Iterator[Samples]:
+        """The samples of one run, in the order in which a filter gets them."""
+        return self.delivery.deliver(self.recorded(run), faults, run)
 
     def sequencer(self) -> Sequencer:
-        return Sequencer(self.model, self.start, self.inputs.copy(), self.states_noise)
+        """For the blocks of one run, less the samples that are lost."""
+        return Sequencer(self.delivery)
 
     def __enter__(self) -> Self:
         return self
@@ -59,13 +68,13 @@ def open_source(scenario: Scenario) -> Source:
 class Simulated(Source):
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.simulation is not None
-        super().__init__(scenario.model)
+        super().__init__(scenario)
         with within("[simulate]"):
             self.simulator = Simulator(scenario.world, scenario.simulation)
         self.end, self.rows = int(self.simulator.times_ns[-1]), len(self.simulator.times_ns)
-        self.inputs = self.simulator.inputs
+        self.delivery = Delivery(self.model, self.start, self.simulator.inputs)
 
-    def blocks(self, run: int = 0) -> Iterator[Samples]:
+    def recorded(self, run: int = 0) -> Iterator[Samples]:
         events, truth = self.simulator(run)
         for begin in range(0, self.rows, BLOCK):
             rows = slice(begin, begin + BLOCK)
@@ -76,80 +85,103 @@ class Simulated(Source):
 
 class _Logged(Source):
     def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario.model)
-        self._truth = scenario.truth
-        self.states_noise = any(feed.role in ("std", "R") for table in scenario.streams for feed in table.feeds)
-        self._numbers: dict[Log, int] = {}
+        super().__init__(scenario)
+        self._scenario = scenario
         with ExitStack() as self._open:
-            numbered = enumerate(scenario.streams)
-            self._streams = [(n, t, log) for n, t in numbered for log in self._read(f"[[stream]] {n + 1}", t)]
-            # At one time, measurements come first, so that their step holds the predict too.
-            self._streams.sort(key=lambda entry: entry[1].sensor == NO_SENSOR)
-            self._truth_logs = self._read("[truth]", self._truth) if self._truth else []
-            logs = [log for _, _, log in self._streams]
-            first, self.end = min(log.first_ns for log in logs), max(log.last_ns for log in logs)
-            self.start = first if scenario.start_ns is None else scenario.start_ns
-            self.rows = sum(log.rows for log in logs)
-            self._check_times(scenario, first)
-            check_substeps(self.model, np.diff(next(self.blocks()).stamp) / 1e9)
+            self._reader = reader = Reader(self.model, scenario.origin, self._open)
+            self._streams = [reader.open(number, table) for number, table in enumerate(scenario.streams)]
+            self._truth = reader.open(TRUTH, scenario.truth) if scenario.truth else []
+            self.logs, self.ids, self.origin = reader.logs, list(reader.ids), reader.origin
+            self.files = [Path(log["file"]) for log in self.logs]
+            self.warnings += reader.warnings
+            files = [file for stream in self._streams for file in stream]
+            self._inputs = [file for file in files if file.table.sensor == NO_SENSOR]
+            self._measured = [file for file in files if file.table.sensor != NO_SENSOR]
+            self._first, self.end = _span(files)
+            self.rows = sum(file.log.rows for file in files)
+            self.start = self._default_start() if scenario.start_ns is None else scenario.start_ns
+            self.delivery = self._delivery()
+            self._check_start()
+            self._check_overlap()
+            self._check_truth()
+            check_substeps(self.model, np.diff(next(self.recorded()).stamp) / 1e9)
             self._open = self._open.pop_all()
 
-    def _read(self, label: str, table: LogTable) -> list[Log]:
-        logs = []
-        for path in table.files:
-            with within(label), Progress(f"Reading {path.name}") as progress:
-                log = self._open.enter_context(read_log(path, table.time, table.columns, table.format, progress.show))
-            skipped, noted = ({why: asdict(tally) for why, tally in each.items()} for each in (log.skipped, log.noted))
-            self.logs.append({"file": str(path), "table": label, "rows": log.rows, "skipped": skipped, "noted": noted})
-            self.warnings += [warning for warning in log.warnings if warning not in self.warnings]
-            self._numbers[log] = len(self.files)
-            self.files.append(path)
-            logs.append(log)
-        return logs
+    def _default_start(self) -> int:
+        """The first sample. But nothing is known of the motion long before an input that holds before its time."""
+        firsts = (min(stream, key=lambda file: file.log.first_ns) for stream in self._streams)
+        logs = [file.log for file in firsts if file.table.holds_before]
+        late = [log for log in logs if log.typical_dt and log.first_ns - self._first > REACH * log.typical_dt * 1e9]
+        return max((log.first_ns for log in late), default=self._first)
 
-    def _check_times(self, scenario: Scenario, first: int) -> None:
-        measured = f"the streams run from {first / 1e9:.3f} to {self.end / 1e9:.3f} s"
-        if self.start > max(log.last_ns for _, table, log in self._streams if table.sensor != NO_SENSOR):
-            raise InputError(
-                f"start is after the last measurement: {measured}. start is in seconds, on the log's clock"
-            )
-        if first - self.start > max(100 * (self.end - first), 3600 * 10**9):
-            self.warnings.append(f"start is long before the first sample: {measured}. It is on the log's clock")
-        if self.start > first:
-            rows = (ns for _, table, log in self._streams if table.sensor != NO_SENSOR for ns, _ in log.blocks())
-            early = sum(int((ns < self.start).sum()) for ns in rows)
-            self.warnings += [f"{early:,} measurements before start are not used"] * (early > 0)
-        files = [[log for n, _, log in self._streams if n == number] for number in range(len(scenario.streams))]
-        begins, ends = [min(f.first_ns for f in own) for own in files], [max(f.last_ns for f in own) for own in files]
+    def _delivery(self) -> Delivery:
+        tables = self._scenario.streams
+        before = {place for table in tables if table.holds_before for place in places_of(table.feeds, "inputs")}
+        increments = {place for table in tables for place in table.increments}
+        states_noise = any(places_of(table.feeds, *NOISE_ROLES) for table in tables)
+        inputs = np.zeros(len(self.model.inputs))
+        return Delivery(self.model, self.start, inputs, tuple(sorted(before)), tuple(sorted(increments)), states_noise)
+
+    def _runs_from(self) -> str:
+        return f"the streams run from {self._first / 1e9:.3f} to {self.end / 1e9:.3f} s"
+
+    def _check_start(self) -> None:
+        is_given, span = self._scenario.start_ns is not None, self._runs_from()
+        if self.start > _span(self._measured or self._inputs)[1]:
+            if not is_given:
+                raise InputError("the inputs begin after the last measurement. Check that the streams share a clock")
+            last = "measurement" if self._measured else "input"
+            raise InputError(f"start is after the last {last}: {span}. start is in seconds, on the log's clock")
+        if self._first - self.start > max(100 * (self.end - self._first), 3600 * 10**9):
+            self.warnings.append(f"start is long before the first sample: {span}. It is on the log's clock")
+        total = 0
+        for file in (file for file in self._measured if file.log.first_ns < self.start):
+            lines = np.concatenate([rows.line[rows.ns < self.start] for rows in file.log.rows_in_blocks(BLOCK)])
+            total += len(lines)
+            if not is_given:
+                early = {"count": len(lines), "first_line": int(lines.min())}
+                self.logs[file.number]["skipped"]["before the first input"] = early
+        if total and is_given:
+            self.warnings.append(f"{total:,} measurements before start are not used")
+
+    def _check_overlap(self) -> None:
+        begins, ends = zip(*map(_span, self._streams), strict=True)
         if max(begins) > min(ends):
             self.warnings.append(
                 f"streams {np.argmin(ends) + 1} and {np.argmax(begins) + 1} do not overlap in time. "
                 "Check that they share a clock, and each time_unit"
             )
-        if self._truth:
-            begin, end = self._truth_span()
-            if begin > min(end, self.end) or end < max(first, self.start):
-                apart = f"[truth] covers {begin / 1e9:.3f} to {end / 1e9:.3f} s, but {measured}"
-                apart = "[truth] has no row in its window" if begin > end else apart
-                apart += f" and start is {self.start / 1e9:.3f} s" * (self.start > first)
-                apart += ". Check time_unit and window"
-                if scenario.budget.rmse:
-                    raise InputError(apart)
-                self.warnings.append(apart)
-            for log in self._truth_logs:
-                self.warnings += gap_warnings(log, max(begin, self.start), min(end, self.end))
+
+    def _check_truth(self) -> None:
+        if not self._truth:
+            return
+        begin, end = self._truth_span()
+        if begin > min(end, self.end) or end < max(self._first, self.start):
+            apart = f"[truth] covers {begin / 1e9:.3f} to {end / 1e9:.3f} s, but {self._runs_from()}"
+            if begin > end:
+                apart = "[truth] has no row in its window"
+            if self.start > self._first:
+                apart += f" and start is {self.start / 1e9:.3f} s"
+            apart += ". Check time_unit and window"
+            if self._scenario.budget.rmse:
+                raise InputError(apart)
+            self.warnings.append(apart)
+        for file in self._truth:
+            self.warnings += gap_warnings(file.log, max(begin, self.start), min(end, self.end))
 
     def _truth_span(self) -> tuple[int, int]:
-        first, last = min(log.first_ns for log in self._truth_logs), max(log.last_ns for log in self._truth_logs)
-        begin, end = self._truth.window if self._truth and self._truth.window else (0, last - first)
+        first, last = _span(self._truth)
+        begin, end = self._truth[0].table.window or (0, last - first)
         return max(first + begin, first), min(first + end, last)
 
-    def blocks(self, run: int = 0) -> Iterator[Samples]:
+    def recorded(self, run: int = 0) -> Iterator[Samples]:
         truth = None
         if self._truth:
-            rows = merge(self._fed(0, self._truth, log) for log in self._truth_logs)
-            truth = Truth(self.model, rows, [feed.place for feed in self._truth.feeds], self._truth_span())
-        for block in merge(self._fed(*entry) for entry in self._streams):
+            places = places_of(self._truth[0].table.feeds, "states")
+            truth = Truth(self.model, self._merged(self._truth), places, self._truth_span())
+        usual = {place: round((f.log.typical_dt or 0) * 1e9) for f in self._inputs for place in f.table.increments}
+        # At one time, measurements come first, so that their step holds the predict too.
+        for block in as_rates(self._merged([*self._measured, *self._inputs]), usual, self.start):
             if block.stamp[0] < self.start:
                 # An input from before the start is the one that holds at the start.
                 block = block[(block.stamp >= self.start) | (block.sensor == NO_SENSOR)]
@@ -157,17 +189,9 @@ class _Logged(Source):
             if len(block):
                 yield replace(block, truth=truth.at(block.stamp)) if truth else block
 
-    def _fed(self, stream: int, table: LogTable, log: Log) -> Iterator[Samples]:
-        for times, cells in log.blocks(max(BLOCK // len(self._streams), 256)):
-            block, columns = Samples.blank(self.model, times, stream, table.sensor), iter(cells.T)
-            block.file[:] = self._numbers[log]
-            if table is self._truth:
-                block = replace(block, values=np.full((len(times), len(self.model.states)), np.nan))
-            arrays: dict[str, Array] = {"aux": block.aux, "std": block.variance, "R": block.variance}
-            for feed in table.feeds:
-                with np.errstate(all="ignore"):
-                    column = feed.factor * (1.0 if feed.column is None else next(columns))
-                    if feed.role == "std":  # loggers write -1 for "not valid", which must not square to 1
-                        column = column * np.abs(column)
-                    arrays.get(feed.role, block.values)[:, feed.place] = column
-            yield block
+    def _merged(self, files: Sequence[OpenLog]) -> Iterator[Samples]:
+        return merge(self._reader.samples(file, max(BLOCK // len(files), 256)) for file in files)
+
+
+def _span(files: Sequence[OpenLog]) -> tuple[int, int]:
+    return min(file.log.first_ns for file in files), max(file.log.last_ns for file in files)

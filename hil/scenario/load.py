@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -12,25 +12,26 @@ import numpy as np
 from hil.scenario import values
 from hil.scenario.budget import Budget, parse_budget
 from hil.scenario.faults import Fault, parse_fault
+from hil.scenario.feeds import NOISE_ROLES, parse_origin, places_of
 from hil.scenario.model_file import load_model
 from hil.scenario.options import Timing, parse_target_options, parse_timing
 from hil.scenario.overrides import assign
 from hil.scenario.simulate import parse_simulation
-from hil.scenario.streams import LogTable, parse_stream, parse_truth
+from hil.scenario.streams import LogTable, check_inputs, parse_stream, parse_truth
 from mcuf_nb.compiler import plan
 from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.events import NO_SENSOR
 from mcuf_nb.model import Model, with_noise, with_start
 from mcuf_nb.settings import Settings
 from mcuf_nb.simulation.simulator import Simulation
 from mcuf_nb.validation.checks import whole_number
-from mcuf_nb.validation.tables import check_keys, read_toml, within
+from mcuf_nb.validation.tables import check_keys, native_path, read_toml, within
 from targets.base import TargetOptions
 from targets.choose import name_or_file
 
 FORMAT = 1
 _BUNDLED = Path(__file__).parent / "bundled"
-_KEYS = ("format", "model", "target", "start", "filter", "sensor", "stream", "simulate", "fault", "truth", "budget")
+_KEYS = ("format", "model", "target", "filter", "sensor", "simulate", "fault", "budget")
+_KEYS_OF_LOGS = ("stream", "truth", "start", "origin", "data")
 _KEYS_OF_TARGETS = ("clock", "firmware", "serial")
 
 
@@ -45,6 +46,7 @@ class Scenario:
     options: TargetOptions
     timing: Timing
     start_ns: int | None
+    origin: tuple[float, float, float] | None  # of local metres, if the scenario gives it
     streams: tuple[LogTable, ...]
     simulation: Simulation | None
     sensors: tuple[int, ...]  # of each stream, logged or simulated; NO_SENSOR for inputs
@@ -52,6 +54,7 @@ class Scenario:
     truth: LogTable | None
     known_states: tuple[str, ...]  # those that there is a truth for
     budget: Budget
+    warnings: tuple[str, ...]  # of keys that have no effect
 
     def error_groups(self) -> dict[str, tuple[int, ...]]:
         """The places in the state of all that gets an error: each known state, and each group in the budget."""
@@ -61,7 +64,7 @@ class Scenario:
     def files(self) -> list[Path]:
         """The logs and the port's sources, which no output may replace."""
         tables = [*self.streams, *([self.truth] if self.truth else [])]
-        return [*self.options.sources, *(path for table in tables for path in table.files)]
+        return [*self.options.sources, *(path for table in tables for path in table.paths())]
 
 
 def bundled_names() -> list[str]:
@@ -92,27 +95,33 @@ def load_scenario(name: str | os.PathLike[str], overrides: Mapping[str, Any] | N
 def _parse(name: str, document: dict[str, Any], folder: Path) -> Scenario:
     if whole_number("format", document.get("format", FORMAT), 1, 1000) != FORMAT:
         raise InputError(f"format = {document['format']!r} needs a later mcuf-nb: this one reads format {FORMAT}")
-    check_keys("the scenario", document, _KEYS + _KEYS_OF_TARGETS)
-    world = load_model(values.text("model", values.required(document, "model", '"model.py"')), folder)
+    check_keys("the scenario", document, _KEYS + _KEYS_OF_LOGS + _KEYS_OF_TARGETS)
+    world = load_model(native_path(values.text("model", values.required(document, "model", '"model.py"'))), folder)
     model, settings = _filter(document, world)
     if ("stream" in document) == ("simulate" in document):
         raise InputError("give either [[stream]] tables, for logs, or a [simulate] table")
-    streams, faults, simulation, truth = [], [], None, None
+    streams, faults, simulation, truth, origin = [], [], None, None, None
     if "simulate" in document:
-        if document.keys() & {"truth", "start"}:
-            raise InputError("a simulation starts at 0 and has its own truth. Remove start and [truth]")
+        if unused := [key for key in _KEYS_OF_LOGS if key in document]:
+            raise InputError(f"a simulation starts at 0 and has its own truth. Remove {' and '.join(unused)}")
         with within("[simulate]"):
             simulation = parse_simulation(document["simulate"], world)
         sensors, known = tuple(range(len(model.sensors))), model.states
     else:
+        data = _data_folder(document, folder)
         for number, table in enumerate(values.as_list(document["stream"]), 1):
             with within(f"[[stream]] {number}"):
-                streams.append(parse_stream(table, model, folder))
-        _check_coverage(streams, model)
+                streams.append(parse_stream(table, model, data))
+        if not streams:
+            raise InputError("stream is an empty list")
+        check_inputs(streams, model)
+        if "origin" in document:
+            with within("origin"):
+                origin = parse_origin(document["origin"])
         if "truth" in document:
             with within("[truth]"):
-                truth = parse_truth(document["truth"], model, folder)
-        places = sorted(feed.place for feed in truth.feeds) if truth else []
+                truth = parse_truth(document["truth"], model, data)
+        places = places_of(truth.feeds, "states") if truth else []
         sensors, known = tuple(stream.sensor for stream in streams), tuple(model.states[place] for place in places)
     for number, table in enumerate(values.as_list(document.get("fault", [])), 1):
         with within(f"[[fault]] {number}"):
@@ -131,6 +140,7 @@ def _parse(name: str, document: dict[str, Any], folder: Path) -> Scenario:
         options=parse_target_options(document.get("firmware", {}), document.get("serial", {}), folder),
         timing=timing,
         start_ns=values.nanoseconds("start", document["start"]) if "start" in document else None,
+        origin=origin,
         streams=tuple(streams),
         simulation=simulation,
         sensors=sensors,
@@ -138,6 +148,7 @@ def _parse(name: str, document: dict[str, Any], folder: Path) -> Scenario:
         truth=truth,
         known_states=known,
         budget=budget,
+        warnings=tuple(_unused_noise(document, streams, model)),
     )
 
 
@@ -156,10 +167,23 @@ def _filter(document: dict[str, Any], model: Model) -> tuple[Model, Settings]:
     return model, settings
 
 
-def _check_coverage(streams: list[LogTable], model: Model) -> None:
-    if all(stream.sensor == NO_SENSOR for stream in streams):
-        raise InputError("no [[stream]] has outputs, so nothing is measured")
-    fed = {feed.place for stream in streams for feed in stream.feeds if feed.role == "inputs"}
-    for place, name in enumerate(model.inputs):
-        if place not in fed:
-            raise InputError(f'no [[stream]] gives the input {name!r}. Add one with inputs = {{ {name} = "column" }}')
+def _data_folder(document: dict[str, Any], folder: Path) -> Path:
+    """What the paths of logs are relative to."""
+    if "data" not in document:
+        return folder
+    data = folder / os.path.expanduser(native_path(values.text("data", document["data"])))
+    if not os.path.isdir(data):
+        raise InputError(f"data: there is no folder {data}. Put the logs there, or name theirs with --set data=FOLDER")
+    return data
+
+
+def _unused_noise(document: dict[str, Any], streams: Sequence[LogTable], model: Model) -> Iterator[str]:
+    for number, stream in enumerate(streams, 1):
+        places = places_of(stream.feeds, *NOISE_ROLES)
+        name, sensor = list(model.sensors.items())[stream.sensor]
+        if places and "R" in document.get("sensor", {}).get(name, {}):
+            yield (
+                f"[sensor.{name}] R has no effect on {', '.join(sensor.outputs[place] for place in places)} where a "
+                f"column of [[stream]] {number} gives the noise. To scale that, set R_scale; to replace it, remove "
+                "the stream's std or R"
+            )

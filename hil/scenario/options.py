@@ -49,6 +49,8 @@ def parse_target_options(firmware: object, serial: object, folder: Path) -> Targ
             "port": values.text,
             "baud": lambda key, value: whole_number(key, value, 50, 10**9),
             "timeout": lambda key, value: number(f"{key} in seconds", duration(key, value), 1e-3, 3600),
+            "dtr": values.flag,
+            "rts": values.flag,
         },
     }
     options: dict[str, Any] = {}

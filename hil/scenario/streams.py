@@ -1,103 +1,111 @@
 """The tables `[[stream]]` and `[truth]`."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hil.logs import Column, LogFormat
-from hil.logs.format import check_column
+from hil.logs import READING_KEYS, Column, LogFormat, Time, parse_reading
 from hil.scenario import values
+from hil.scenario.feeds import FEED_KEYS, Feed, parse_feeds, places_of
+from hil.scenario.lookup import FileLookup, InlineLookup, parse_lookup
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import NO_SENSOR
-from mcuf_nb.model import Model, sensor_index
-from mcuf_nb.validation.checks import number
+from mcuf_nb.model import Model, programs, sensor_index
+from mcuf_nb.validation import checks
 from mcuf_nb.validation.tables import check_keys, within
 
-_FORMAT_KEYS = [field.name for field in fields(LogFormat)]
-
-
-@dataclass(frozen=True)
-class Feed:
-    """Where one value comes from: `factor` times a column, or with no column `factor` itself."""
-
-    role: str  # outputs, aux, std, R, inputs or states
-    place: int
-    column: Column | None
-    factor: float
+_COMMON_KEYS = ("file", *FEED_KEYS, *READING_KEYS)
+_SENSOR_KEYS = ("sensor", "outputs", "aux", "std", "R", "id", "aux_by_id")
+_INPUT_KEYS = ("inputs", "hold", "increments")
 
 
 @dataclass(frozen=True)
 class LogTable:
     files: tuple[Path, ...]
-    time: Column
+    time: Time
     format: LogFormat
     feeds: tuple[Feed, ...]
     sensor: int = NO_SENSOR
-    window: tuple[int, int] | None = None  # nanoseconds from the first row
+    id: Column | None = None
+    lookup: InlineLookup | FileLookup | None = None
+    holds_before: bool = False  # each input acts up to its time, and not from it
+    increments: tuple[int, ...] = ()  # the places of the inputs that count what happened since the row before
+    window: tuple[int, int] | None = None  # of a truth: nanoseconds from its first row
 
-    @property
-    def columns(self) -> list[Column]:
-        return [feed.column for feed in self.feeds if feed.column is not None]
+    def paths(self) -> list[Path]:
+        """Every file that is read for it."""
+        paths = [*self.files, self.format.dbc]
+        if isinstance(self.lookup, FileLookup):
+            paths += [self.lookup.file, self.lookup.format.dbc]
+        return [path for path in paths if path is not None]
 
 
 def parse_stream(table: object, model: Model, folder: Path) -> LogTable:
-    keys = ["file", "time", "sensor", "outputs", "aux", "std", "R", "inputs", "scale", "constants", *_FORMAT_KEYS]
-    table = check_keys("it", table, keys)
-    if "inputs" in table:
-        if not model.inputs or table.keys() & {"sensor", "outputs", "aux", "std", "R"}:
-            remedy = "Give the sensor another [[stream]]" if model.inputs else "The model has no inputs=(...)"
-            raise InputError(f"it cannot have inputs. {remedy}")
-        return _log_table(table, folder, {"inputs": model.inputs})
+    table = check_keys("it", table, [*_COMMON_KEYS, *_SENSOR_KEYS, *_INPUT_KEYS, "constants"])
+    return _input_stream(table, model, folder) if "inputs" in table else _sensor_stream(table, model, folder)
+
+
+def _input_stream(table: dict[str, Any], model: Model, folder: Path) -> LogTable:
+    if not model.inputs or table.keys() & _SENSOR_KEYS:
+        remedy = "Give the sensor another [[stream]]" if model.inputs else "The model has no inputs=(...)"
+        raise InputError(f"it cannot have inputs. {remedy}")
+    stream = _log_table(table, folder, {"inputs": model.inputs})
+    hold = values.choice("hold", table["hold"], ("after", "before")) if "hold" in table else None
+    # An f without dt moves by its whole input in every predict, so it must get each increment only once.
+    chosen = table.get("increments", hold == "before" and not programs(model).motion.takes("dt"))
+    read = tuple(table["inputs"])
+    if isinstance(chosen, bool):
+        chosen = read if chosen else []
+    increments = tuple(map(model.inputs.index, checks.subset("increments", chosen, read)))
+    if increments and hold == "after":
+        raise InputError('an increment counts what happened before its time. Remove hold = "after"')
+    return replace(stream, holds_before=hold == "before" or bool(increments), increments=increments)
+
+
+def _sensor_stream(table: dict[str, Any], model: Model, folder: Path) -> LogTable:
+    for key in _INPUT_KEYS:
+        if key in table:
+            raise InputError(f"{key} is for a stream of inputs, and this one has no inputs = {{ ... }}")
     index = sensor_index(model, table.get("sensor"))
     sensor = list(model.sensors.values())[index]
     values.required(table, "outputs", f'{{ {sensor.outputs[0]} = "column" }}')
     if "std" in table and "R" in table:
         raise InputError("give std or R, not both")
     roles = {"outputs": sensor.outputs, "aux": sensor.aux, "std": sensor.outputs, "R": sensor.outputs}
-    stream = _log_table(table, folder, roles, sensor=index)
-    given = {feed.place for feed in stream.feeds if feed.role == "aux"}
+    stream = _log_table(table, folder, roles)
+    given, lookup = places_of(stream.feeds, "aux"), None
+    if "aux_by_id" in table:
+        values.required(table, "id", '"column"')
+        with within("aux_by_id"):
+            lookup = parse_lookup(table["aux_by_id"], sensor.aux, given, folder)
+        given += lookup.places
     for place, name in enumerate(sensor.aux):
         if place not in given:
             raise InputError(
                 f'the sensor needs {name}. Add aux = {{ {name} = "column" }}, or constants = {{ {name} = 0 }}'
             )
-    return stream
+    return replace(stream, sensor=index, id=values.column("id", table["id"]) if "id" in table else None, lookup=lookup)
 
 
 def parse_truth(table: object, model: Model, folder: Path) -> LogTable:
-    table = check_keys("it", table, ["file", "time", "states", "window", "scale", *_FORMAT_KEYS])
+    table = check_keys("it", table, [*_COMMON_KEYS, "states", "window"])
     values.required(table, "states", f'{{ {model.states[0]} = "column" }}')
     window = values.window(table["window"]) if "window" in table else None
-    return _log_table(table, folder, {"states": model.states}, window=window)
+    return replace(_log_table(table, folder, {"states": model.states}), window=window)
 
 
-def _log_table(table: dict[str, Any], folder: Path, roles: dict[str, tuple[str, ...]], **rest: Any) -> LogTable:
-    """The first of `roles` is the table's main one, and must not be empty."""
-    mapped = {role: check_keys(role, table.get(role, {}), names) for role, names in roles.items()}
-    if not next(iter(mapped.values())):
-        raise InputError(f"{next(iter(roles))} is empty. Give a column for at least one")
-    scale = check_keys("scale", table.get("scale", {}), [name for names in mapped.values() for name in names])
-    feeds = []
-    for role, columns in mapped.items():
-        for name, column in columns.items():
-            with within(f"{role}.{name}"):
-                check_column(column)
-            # A deviation is in the unit of its output, and a variance in its square.
-            factor = number(f"scale.{name}", scale.get(name, 1), -1e100, 1e100)
-            factor = {"std": abs(factor), "R": factor**2}.get(role, factor)
-            feeds.append(Feed(role, roles[role].index(name), column, factor))
-    role = "inputs" if "inputs" in roles else "aux"
-    free = [name for name in roles.get(role, ()) if name not in mapped[role]]
-    for name, value in check_keys("constants", table.get("constants", {}), free).items():
-        feeds.append(Feed(role, roles[role].index(name), None, number(f"constants.{name}", value)))
-    time = values.required(table, "time", '"column"')
-    with within("time"):
-        check_column(time)
-    log_format = LogFormat(**{key: table[key] for key in _FORMAT_KEYS if key in table})
-    return LogTable(
-        values.files("file", values.required(table, "file", '"log.csv"'), folder),
-        time,
-        log_format,
-        tuple(feeds),
-        **rest,
-    )
+def _log_table(table: dict[str, Any], folder: Path, roles: Mapping[str, Sequence[str]]) -> LogTable:
+    feeds = parse_feeds(table, roles)
+    time, log_format = parse_reading(table, folder)
+    return LogTable(values.files("file", values.required(table, "file", '"log.csv"'), folder), time, log_format, feeds)
+
+
+def check_inputs(streams: Sequence[LogTable], model: Model) -> None:
+    """Each of the model's inputs must have a stream, and one meaning."""
+    for place, name in enumerate(model.inputs):
+        feeding = [stream for stream in streams if place in places_of(stream.feeds, "inputs")]
+        if not feeding:
+            raise InputError(f'no [[stream]] gives the input {name!r}. Add one with inputs = {{ {name} = "column" }}')
+        if len({(stream.holds_before, place in stream.increments) for stream in feeding}) > 1:
+            raise InputError(f"the streams that give the input {name!r} differ in hold or increments. Make them agree")

@@ -5,10 +5,13 @@ import os
 from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from hil.logs import Column
+from hil.logs.format import check_column
 from mcuf_nb.errors import InputError, suggest
 from mcuf_nb.validation.checks import number
+from mcuf_nb.validation.tables import native_path, within
 from mcuf_nb.validation.units import duration
 
 MAX_SECONDS = 4.6e9  # as nanoseconds, the difference of two such times still fits 64 bits
@@ -32,6 +35,12 @@ def choice(label: str, value: object, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in known:
         raise InputError(f"unknown {label} {value!r:.80}. {suggest(value, known)}")
     return value
+
+
+def column(label: str, value: Any) -> Column:
+    with within(label):
+        check_column(value)
+    return cast(Column, value)
 
 
 def flag(label: str, value: object) -> bool:
@@ -70,7 +79,7 @@ def files(label: str, value: object, folder: Path) -> tuple[Path, ...]:
     """The files that a path, a glob or a list of them names, each once."""
     found: list[Path] = []
     for pattern in as_list(value):
-        pattern = os.path.expanduser(text(label, pattern))
+        pattern = os.path.expanduser(native_path(text(label, pattern)))
         # A name with brackets is first tried as it stands.
         names = (
             [pattern]

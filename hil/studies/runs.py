@@ -1,11 +1,10 @@
 """A scenario's samples as a source of runs for a campaign."""
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
 
-from hil.replay.faults import inject
+from hil.replay.delivery import Sequencer
 from hil.replay.samples import Samples
 from hil.replay.sources import Simulated, Source
 from hil.scenario.faults import Fault
@@ -17,15 +16,16 @@ class _Runs:
     """Each run draws its own faults. A log is held whole, so that it can travel to a cluster."""
 
     def __init__(self, source: Source, faults: Sequence[Fault]) -> None:
-        self._samples = source if isinstance(source, Simulated) else Samples.join(list(source.blocks()))
-        self._model, self._start, self._sequencer, self._faults = source.model, source.start, source.sequencer(), faults
+        self._samples = source if isinstance(source, Simulated) else Samples.join(list(source.recorded()))
+        self._delivery, self._faults = source.delivery, faults
 
     def __call__(self, run: int) -> tuple[Events, Array]:
-        blocks = self._samples.blocks(run) if isinstance(self._samples, Simulated) else [self._samples]
-        samples = Samples.join(list(inject(blocks, self._faults, self._start, run) if self._faults else blocks))
+        blocks = self._samples.recorded(run) if isinstance(self._samples, Simulated) else [self._samples]
+        samples = Samples.join(list(self._delivery.deliver(blocks, self._faults, run)))
         samples = samples if samples.lost is None else samples[~samples.lost]
-        truth = np.full((len(samples), len(self._model.states)), np.nan) if samples.truth is None else samples.truth
-        return copy.deepcopy(self._sequencer).events(samples), truth
+        states = len(self._delivery.model.states)
+        truth = np.full((len(samples), states), np.nan) if samples.truth is None else samples.truth
+        return Sequencer(self._delivery).events(samples), truth
 
 
 def run_source(source: Source, faults: Sequence[Fault]) -> RunSource:
