@@ -135,6 +135,6 @@ class Tally:
                 f"most samples were rejected for {sensor.outputs[place]!r} of {name!r}. "
                 "Check x0 and P0, R, the units, and which columns are read"
             )
-        if self.statuses[Status.SKIPPED] == self.steps:
+        if self.steps and self.statuses[Status.SKIPPED] == self.steps:
             found.append("no sample could be used: each lacks its outputs, an aux value or a positive variance")
         return found + self.faults.warnings()

@@ -189,7 +189,7 @@ def test_a_dropout_is_scored_and_has_outputs_at_the_rate_of_the_inputs(cart):
 def test_inputs_alone_are_replayed_and_scored(cart):
     path = cart({0: 2, 1: 2, 2: 2, 3: 2}, {0: 0, 3: 0})
     stream = {"file": "push.csv", "time": "t", "inputs": {"push": "u"}, "constants": {"slope": 0}}
-    truth = {"file": "camera.csv", "time": "t", "states": {"speed": "y"}}
+    truth = {"file": "camera.csv", "time": "t", "time_unit": "s", "states": {"speed": "y"}}
     verdict = run_scenario(path, overrides={"stream": stream, "truth": truth, "budget.rmse": 5})
     assert verdict.passed, verdict
     assert verdict.summary["rmse"]["speed"] == pytest.approx(np.mean(np.square([2, 4, 6])) ** 0.5)
