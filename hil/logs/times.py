@@ -114,7 +114,7 @@ class Times:
         for i, cell in enumerate(cells):
             if mark == "." and cell.isascii() and cell.replace(".", "", 1).isdigit():
                 spellings[i] = cell
-            elif number := split_number(cell, mark):
+            elif number := split_number(cell.strip("()[] "), mark):  # Brackets mark a time, not a negative one.
                 if not number[1]:
                     spellings[i] = number[0]
                 elif (unit := UNITS.get(number[1].casefold(), "")) in NANOSECONDS:

@@ -18,12 +18,12 @@ def npz(**arrays):
     return file.getvalue()
 
 
+def message(kind, payload):
+    return struct.pack("<HB", len(payload), ord(kind)) + payload
+
+
 def ulog():
     """Two instances of one topic, laid out by PX4's description of the format."""
-
-    def message(kind, payload):
-        return struct.pack("<HB", len(payload), ord(kind)) + payload
-
     content = b"ULog\x01\x12\x35\x01" + bytes(8) + message("F", b"baro:uint64_t timestamp;float[2] p;")
     for instance in (0, 1):
         content += message("A", struct.pack("<BH", instance, instance) + b"baro")
@@ -121,3 +121,12 @@ def test_damage_that_would_send_the_ulog_parser_in_circles_is_an_error(read):
     content = ulog()[:16] + filler + struct.pack("<HB", 10_004, ord("Z")) + bytes(4)
     with pytest.raises(InputError, match="no way past the damage"):
         read(content, "timestamp", ["p[0]"], topic="baro")
+
+
+def test_a_ulog_topic_that_was_subscribed_twice_and_a_timestamp_in_a_nested_message(read):
+    content = ulog()[:16] + message("F", b"esc:uint64_t timestamp;") + message("F", b"all:uint64_t timestamp;esc[1] e;")
+    for id in (0, 1):
+        content += message("A", struct.pack("<BH", 0, id) + b"all")
+        content += b"".join(message("D", struct.pack("<HQQ", id, 10**6 * i, 10**5 * i)) for i in (2 * id, 2 * id + 1))
+    log = read(content, "e[0].timestamp", ["timestamp"], topic="all")
+    assert (log.t, log.y) == ([0, 0.1, 0.2, 0.3], [0, 1e6, 2e6, 3e6])

@@ -1,19 +1,21 @@
 """ArduPilot's DataFlash logs: binary through pymavlink, and the text that ground stations make of them."""
 
+import array
 import contextlib
 import io
+import mmap
 import re
+import struct
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
-from hil.logs.columns import fold
 from hil.logs.formats.base import Source
 from hil.logs.formats.messages import Fields, Message, Streamed, UndecodableError, flatten
 from mcuf_nb.errors import import_extra
 
 _SYNC = b"\xa3\x95"
-_DEFINING = ("FMT", "FMTU")
+_FMT = 0x80
 _TEXT_DEFINITION = re.compile(r"FMT, ?\d+, ?\d+, ?\w+, ?\w*,")
 _TIME_UNITS = {"TimeUS": "us", "SampleUS": "us", "TimeMS": "ms", "GMS": "ms"}
 
@@ -34,9 +36,12 @@ class _ArduPilot(Streamed):
 
     def splits_by(self, instance_field: str | None) -> bool:
         """Whether instances are topics of their own. They are not if `where` or the id tells them apart."""
+        return instance_field is not None and instance_field.casefold() not in self._chosen_by
+
+    @cached_property
+    def _chosen_by(self) -> set[str]:
         request = self.source.request
-        chosen = {fold(str(column)) for column in (*(request.format.where or {}), request.id)}
-        return instance_field is not None and fold(instance_field) not in chosen
+        return {str(column).casefold() for column in (*(request.format.where or {}), request.id)}
 
 
 class ArduPilotBinary(_ArduPilot):
@@ -44,60 +49,65 @@ class ArduPilotBinary(_ArduPilot):
 
     @classmethod
     def recognises(cls, source: Source) -> bool:
-        return source.start.startswith(_SYNC + b"\x80")
+        return source.start.startswith(_SYNC + bytes([_FMT]))
 
     def messages(self) -> Iterator[Message]:
-        with contextlib.closing(_open_unindexed(str(self.source.parts[0]))) as log:
-            data, start, lost, count = log.data_map, 0, 0, 0
-            while start + 3 <= log.data_len:
-                format = log.formats.get(data[start + 2]) if data[start : start + 2] == _SYNC else None
-                if format is None or format.len < 3:
-                    following = data.find(_SYNC, start + 1)
-                    if following < 0:
-                        break  # Flash is written in pages, so a log may end in padding.
-                    lost, start = lost + following - start, following
-                    continue
-                if start + format.len > log.data_len:
-                    self.findings.warn("the log is cut off; the messages before the cut are used.")
-                    break
-                if format.name in _DEFINING:
-                    with contextlib.suppress(UndecodableError):
-                        _decode(log, start)
-                yield Message(self._topic(format, data, start), None, partial(_decode, log, start))
-                start, count = start + format.len, count + 1
-                if self.source.progress and count % 4096 == 0:
-                    self.source.progress(start / log.data_len)
-            if lost:
-                self.findings.warn(f"{lost:,} bytes of the log are damaged, and their messages are missing.")
+        """pymavlink's own reader indexes the whole file first, so only its decoding is used."""
+        self._library = import_extra("pymavlink.DFReader", "ardupilot")
+        formats = {_FMT: self._library.DFFormat(_FMT, "FMT", 89, "BBnNZ", "Type,Length,Name,Format,Columns")}
+        with mmap.mmap(self.source.file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            for format, body in self._frames(data, formats):
+                if format.name in ("FMT", "FMTU"):
+                    self._define(format, body, formats)
+                yield Message(self._topic(format, body), None, partial(self._decode, format, body))
 
-    def _topic(self, format: Any, data: Any, start: int) -> str:
-        if format.instance_field is None or not self.splits_by(format.instance_field):
+    def _frames(self, data: mmap.mmap, formats: dict[int, Any]) -> Iterator[tuple[Any, bytes]]:
+        start = lost = count = 0
+        while start + 3 <= len(data):
+            format = formats.get(data[start + 2]) if data[start : start + 2] == _SYNC else None
+            if format is None:
+                following = data.find(_SYNC, start + 1)
+                if following < 0:
+                    break  # Flash is written in pages, so a log may end in padding.
+                lost, start = lost + following - start, following
+                continue
+            if start + format.len > len(data):
+                self.findings.warn("the log is cut off; the messages before the cut are used.")
+                break
+            yield format, data[start + 3 : start + format.len]
+            start, count = start + format.len, count + 1
+            if self.source.progress and count % 4096 == 0:
+                self.source.progress(start / len(data))
+        if lost:
+            self.findings.warn(f"{lost:,} bytes of the log are damaged, and their messages are missing.")
+
+    def _define(self, format: Any, body: bytes, formats: dict[int, Any]) -> None:
+        """A damaged definition is passed over, and the messages that needed it count as damage."""
+        # pymavlink prints its complaints, and raises a bare Exception.
+        with contextlib.suppress(Exception), contextlib.redirect_stdout(io.StringIO()):
+            (fields,) = self._decode(format, body)
+            if format.name == "FMTU":
+                formats[fields["FmtType"]].set_unit_ids(fields["UnitIds"], {})
+            elif fields["Type"] != _FMT:
+                parts = (fields[name] for name in ("Type", "Name", "Length", "Format", "Columns"))
+                defined = self._library.DFFormat(*parts, oldfmt=formats.get(fields["Type"]))
+                if defined.len == 3 + struct.calcsize(defined.msg_struct):
+                    formats[defined.type] = defined
+
+    def _decode(self, format: Any, body: bytes) -> list[Fields]:
+        elements = list(struct.unpack(format.msg_struct, body))
+        for index in format.a_indexes:
+            elements[index] = array.array("h", elements[index])
+        message = self._library.DFMessage(format, elements, True, None)
+        return [flatten({name: getattr(message, name) for name in format.columns[: len(elements)]})]
+
+    def _topic(self, format: Any, body: bytes) -> str:
+        if not self.splits_by(format.instance_field):
             return str(format.name)
-        start += 3 + format.instance_ofs
-        instance = data[start : start + format.instance_len]
+        instance = body[format.instance_ofs : format.instance_ofs + format.instance_len]
         if format.instance_len > 2:  # a name, as in NVF
             return f"{format.name}:{instance.partition(bytes(1))[0].decode(errors='replace')}"
         return f"{format.name}:{int.from_bytes(instance, 'little')}"
-
-
-def _open_unindexed(path: str) -> Any:
-    """pymavlink's reader, without the index and the clock, which cost two passes and memory for each message."""
-    reader = import_extra("pymavlink.DFReader", "ardupilot").DFReader_binary
-    steps = dict.fromkeys(("init_arrays", "init_arrays_fast", "init_clock"), lambda *_, **__: None)
-    return type("Unindexed", (reader,), steps)(path)
-
-
-def _decode(log: Any, start: int) -> list[Fields]:
-    format, log.offset = log.formats[log.data_map[start + 2]], start
-    try:
-        # pymavlink prints its complaints, and goes on to the next message that it can read.
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            message = log.recv_msg()
-        if log.offset == start + format.len:
-            return [flatten({name: getattr(message, name) for name in format.columns})]
-    except Exception:  # Damage surfaces as whatever the parser trips over.
-        pass
-    raise UndecodableError("damaged message")
 
 
 class ArduPilotText(_ArduPilot):

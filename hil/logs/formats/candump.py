@@ -15,7 +15,7 @@ from mcuf_nb.errors import InputError, import_extra
 # With -l or -L: (time) can0 123#1122, or 123##F1122 for CAN FD. On the screen: (time) can0 123 [2] 11 22.
 _FRAME = re.compile(
     r"\s*(?:\((?P<time>[-\d.: ]+)\)\s+)?(?P<interface>[\w-]+)\s+(?:[RT]X\s+\S\s+\S\s+)?(?P<id>[0-9A-F]{3}|[0-9A-F]{8})"
-    r"(?:#(?:#[0-9A-F])?(?P<packed>(?:[0-9A-F]{2})*+)|\s+\[\d+\]\s*(?P<spaced>(?: [0-9A-F]{2})*+))",
+    r"(?:#(?:#[0-9A-F])?(?P<packed>(?:[0-9A-F]{2})*+)|\s+\[\d+\](?P<spaced>(?: +[0-9A-F]{2}\b)*+))",
     re.IGNORECASE,
 )
 

@@ -3,13 +3,16 @@
 import re
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
+from hil.logs.columns import is_numbered
 from hil.logs.cut import is_cut
-from hil.logs.format import SPACES
+from hil.logs.format import SPACES, time_columns
 from hil.logs.formats.base import Source
 from hil.logs.formats.console_lines import LOG_TIME, STAMP, TAG, Line, pairs_in, take_apart
 from hil.logs.formats.messages import Fields, Message, Streamed
-from hil.logs.layout import Row, best_delimiter, has_values, is_value, split, width
+from hil.logs.layout import Row, best_delimiter, has_values, is_value, split, usual_width, width
+from hil.logs.stamps import kind_of
 from hil.logs.timing import TERMINAL_TIME
 
 _RECENT_LINES = 50
@@ -17,6 +20,9 @@ _PREFIX_TIMES = (LOG_TIME, STAMP, TERMINAL_TIME)
 _WORDS = re.compile(r"[A-Za-z_]+")
 _NUMBERS = re.compile(r"[0-9]+(?:\.[0-9]*)?")
 _TAG_WORD = re.compile(r"[A-Za-z$#][\w ./-]{0,30}")
+
+_Kind = tuple[str, str]
+"""The logger's tag, and the word that a row begins with. Either may be empty."""
 
 
 class Console(Streamed):
@@ -29,12 +35,10 @@ class Console(Streamed):
         format = source.format
         if format.delimiter is not None or format.header is not None:
             return False
-        lines = [take_apart(text) for text in source.typical if any(map(str.isdigit, text))]
-        if _has_pairs(lines):
-            return not source.asks_for_cells
-        # Under spaces, the words of a prefix count as columns for whoever gives the time by number.
-        counts_prefix = source.asks_for_cells and best_delimiter([line.body for line in lines]) == SPACES
-        return 2 * sum(bool(line.prefix) for line in lines) > len(lines) and not counts_prefix
+        texts = [text for text in source.typical if any(map(str.isdigit, text))]
+        lines = list(map(take_apart, texts))
+        has_prefixes = 2 * sum(bool(line.prefix) for line in lines) > len(lines)
+        return (has_prefixes or _has_pairs(lines)) and not _is_table(source, texts)
 
     def own_time(self, names: Sequence[str]) -> str | None:
         """The prefix gives the time if none is named. In a survey, the board's own columns compete with it."""
@@ -92,30 +96,53 @@ class Console(Streamed):
 
     def _rows(self, delimiter: str) -> Iterator[Message]:
         """Delimited values behind a prefix. Each tag has its own count of them, and may have its own header."""
-        counts: dict[str, Counter[int]] = defaultdict(Counter)
+        counts: dict[_Kind, Counter[int]] = defaultdict(Counter)
         for line in map(take_apart, self.source.head):
-            if _is_data(row := split(line.body, delimiter)):
+            if line.prefix and _is_data(row := split(line.body, delimiter)):
                 counts[_kind(line, row)][width(row)] += 1
         widths = {kind: count.most_common(1)[0][0] for kind, count in counts.items()}
+        # Where most rows of a tag begin with a value, those that begin with a word are messages.
+        bare = {tag for tag, word in counts if not word and counts[tag, word].total() == _most(counts, tag)}
         headers: dict[tuple[str, int], Row] = {}
         started: set[str] = set()
         for number, line in self._lines():
             row = [cell.strip() for cell in split(line.body, delimiter)]
             kind, place = _kind(line, row), (line.prefix.get(TAG, ""), width(row))
-            if _is_data(row) and widths.setdefault(kind, width(row)) == width(row):
+            is_row = line.prefix and _is_data(row) and not (kind[1] and kind[0] in bare)
+            if is_row and widths.setdefault(kind, width(row)) == width(row):
                 started.add(place[0])
                 names = headers.get(place) or [f"field {index + 1}" for index in range(width(row))]
                 yield _message(number, dict(zip(names, row, strict=False)), line.prefix, _first_word(row))
                 continue
-            is_header = not has_values(row) and len(set(row) - {""}) == width(row) and self._is_header(row)
-            if is_header and place[0] not in started:
+            if _reads_as_names(row) and place[0] not in started:
                 headers[place] = [cell.lstrip("# ") for cell in row[: width(row)]]
             self.findings.skip("header or other message", [number])
 
-    @staticmethod
-    def _is_header(row: Row) -> bool:
-        """A message is a sentence, or ends like one."""
-        return all(len(cell.split()) <= 3 and not cell.endswith((".", "!", ":")) for cell in row)
+
+def _reads_as_names(row: Row) -> bool:
+    """A message is a sentence, or ends like one."""
+    names = [cell.strip() for cell in row[: width(row)]]
+    short = all(len(name.split()) <= 3 and not name.endswith((".", "!", ":")) for name in names)
+    return short and not has_values(names) and len(set(names) - {""}) == len(names) > 0
+
+
+def _is_table(source: Source, texts: list[str]) -> bool:
+    """Whether the lines are delimited text as they stand: under a header of their own, or with columns by number."""
+    delimiter = best_delimiter(texts)
+    rows = [split(text, delimiter) for text in texts]
+    if source.asks_for_cells:
+        times = [int(column) - 1 for column in time_columns(source.request.time) if is_numbered(column)]
+        return 2 * sum(all(has_values(row[index : index + 1]) for index in times) for row in rows) > len(rows)
+    if 2 * sum(sum(map(is_value, row)) > 1 for row in rows) <= len(rows):
+        return False
+    usual = usual_width(rows)
+    widths = (usual, usual - 1) if delimiter == SPACES and kind_of(rows[0][0]) == "date" else (usual,)
+    for above, below in pairwise(source.head):
+        names = split(above, delimiter)
+        is_header = width(names) in widths and not take_apart(above).prefix and not pairs_in(above)[1]
+        if is_header and _reads_as_names(names) and width(split(below, delimiter)) == usual:
+            return True
+    return False
 
 
 def _has_pairs(lines: list[Line]) -> bool:
@@ -136,8 +163,12 @@ def _first_word(row: Row) -> str:
     return row[0].strip().rstrip(":") if row and _TAG_WORD.fullmatch(row[0].strip().rstrip(":")) else ""
 
 
-def _kind(line: Line, row: Row) -> str:
-    return f"{line.prefix.get(TAG, '')} {_first_word(row)}"
+def _kind(line: Line, row: Row) -> _Kind:
+    return line.prefix.get(TAG, ""), _first_word(row)
+
+
+def _most(counts: dict[_Kind, Counter[int]], tag: str) -> int:
+    return max(count.total() for kind, count in counts.items() if kind[0] == tag)
 
 
 def _message(number: int, values: Fields, prefix: dict[str, str], word: str) -> Message:

@@ -1,6 +1,7 @@
 """One line of a serial console: what the terminal and the logging library put before it, and its named values."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from hil.logs.timing import TERMINAL_TIME
@@ -10,11 +11,12 @@ LOG_TIME = "log_time"
 STAMP = "log_stamp"
 """The same, where it is a bare number whose unit the line does not show."""
 TAG = "tag"
+MAX_PAIRS_LINE = 4000
 
 _CLOCK = r"(?:\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
 # Arduino's monitor, PlatformIO, and the many that use brackets: minicom, picocom with ts, Tera Term, tio.
 _TERMINAL = re.compile(rf"\[(?P<boxed>{_CLOCK})\](?!\s*(?:<\w{{3}}>|[,;\t|]))\s*|(?P<bare>{_CLOCK})\s*(?:->|>|→)\s*")
-_SPACED_TERMINAL = re.compile(rf"(?P<bare>{_CLOCK})\s+(?=[\[A-Za-z>{{]|[-\d.]+,[-\d. ]+,)")
+_SPACED_TERMINAL = re.compile(rf"(?P<bare>{_CLOCK}) +(?!(?:[AP]M|UTC|GMT|Z)\b)(?=[\[A-Za-z>{{]|[-\d.]+,[-\d. ]+,)")
 _PROMPT = re.compile(r"(?:\w+:~\$ ?)+")
 _SOURCE = r"\s*(?:(?P<tag>[\w./-]+):\s)?\s*"
 _LOGGERS = (
@@ -75,15 +77,14 @@ def pairs_in(body: str) -> tuple[str, dict[str, str]]:
     Several numbers behind one name are `name[0]` and so on. A name that comes again in the line is `name_2`.
     """
     pairs: dict[str, str] = {}
-    matches = list(_PAIR.finditer(body)) if ":" in body or "=" in body else []
+    seen: Counter[str] = Counter()
+    matches = list(_PAIR.finditer(body)) if len(body) <= MAX_PAIRS_LINE and (":" in body or "=" in body) else []
     if all(match["word"] for match in matches):
         return "", {}
     for match in matches:
         values = re.split(r",\s*|\s+", match["values"]) if match["values"] else [match["clock"] or match["word"]]
-        name, again = match["name"], 1
-        while name in pairs or f"{name}[0]" in pairs:
-            again += 1
-            name = f"{match['name']}_{again}"
+        seen[match["name"]] += 1
+        name = match["name"] if seen[match["name"]] == 1 else f"{match['name']}_{seen[match['name']]}"
         if len(values) == 1:
             pairs[name] = values[0] + (match["unit"] or "")
         else:

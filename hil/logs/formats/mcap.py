@@ -30,10 +30,8 @@ class Mcap(Bag):
                 yield from self._messages(file)
             except InputError:
                 raise
-            except EOFError:
+            except Exception:  # The library and the decompressors each have their own for damage.
                 self.warn_cut()
-            except Exception as error:  # The library and the decompressors each have their own for damage.
-                self.warn_cut(repr(error))
 
     def _messages(self, file: io.BufferedReader) -> Iterator[Message]:
         schemas: dict[int, Any] = {}

@@ -24,9 +24,8 @@ class Bag(Streamed):
     def plain_topic(self, topic: str) -> str:
         return topic.strip("/")
 
-    def warn_cut(self, cause: object = None) -> None:
-        detail = f" or damaged ({cause})" if cause else ""
-        self.findings.warn(f"the bag is cut off{detail}; the messages before that are used.")
+    def warn_cut(self) -> None:
+        self.findings.warn("the bag is cut off or damaged; the messages before that place are used.")
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,8 @@ class Ros1Bag(Bag):
                     raise InputError("the bag is encrypted. Decrypt it with rosbag decrypt.")
         except InputError:
             raise
-        except EOFError:
+        except (EOFError, KeyError, ValueError, OSError, RuntimeError, struct.error):
             self.warn_cut()
-        except (KeyError, ValueError, OSError, RuntimeError, struct.error) as error:
-            self.warn_cut(repr(error))
 
     def _records(self, file: BinaryIO) -> Iterator[tuple[Header, bytes]]:
         """Each record, with those of a chunk in its place."""

@@ -1,7 +1,10 @@
 """ROS 2 bags in SQLite (.db3)."""
 
 import contextlib
+import os
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,14 +23,29 @@ class Ros2Sqlite(Bag):
 
     def messages(self) -> Iterator[Message]:
         for part in self.source.parts:
-            with contextlib.closing(_connect(part)) as database:
+            with self._whole_pages(part) as path, contextlib.closing(_connect(path)) as database:
                 channels = _channels(database)
                 try:
                     for topic, received, data in database.execute("SELECT topic_id, timestamp, data FROM messages"):
                         if topic in channels and isinstance(received, int):
                             yield channels[topic].message(received, data)
-                except sqlite3.Error as error:
-                    self.warn_cut(error)
+                except sqlite3.Error:
+                    self.warn_cut()
+
+    @contextlib.contextmanager
+    def _whole_pages(self, path: Path) -> Iterator[Path]:
+        """The file, or a copy without a last page that is cut off: SQLite would read the rest of that as zeros."""
+        with open(path, "rb") as file:
+            page = int.from_bytes(file.read(18)[16:], "big")
+        excess = path.stat().st_size % (page if page > 1 else 1 << 16)
+        if not excess:
+            yield path
+            return
+        self.warn_cut()
+        with tempfile.TemporaryDirectory() as folder:
+            copy = shutil.copyfile(path, Path(folder) / "bag.db3")
+            os.truncate(copy, copy.stat().st_size - excess)
+            yield copy
 
 
 def _connect(path: Path) -> sqlite3.Connection:

@@ -58,8 +58,6 @@ class Text(Format):
 
     def samples(self) -> list[Sample]:
         format = self.source.format
-        # Before the layout is worked out, which takes long for wide rows.
-        check_width(max((text.count(mark) + 1 for text in self.source.typical for mark in ",;\t"), default=0) // 2)
         layout, chunks = detect_layout(self.lines(), format, list(format.where or {}))
         check_width(max(map(len, layout.body)))
         definitions = Definitions(layout)
