@@ -93,6 +93,8 @@ class ArduPilotBinary(_ArduPilot):
                 defined = self._library.DFFormat(*parts, oldfmt=formats.get(fields["Type"]))
                 if defined.len == 3 + struct.calcsize(defined.msg_struct):
                     formats[defined.type] = defined
+                    if _has_instances(defined.format, defined.columns):
+                        defined.set_instance_field(1)
 
     def _decode(self, format: Any, body: bytes) -> list[Fields]:
         elements = list(struct.unpack(format.msg_struct, body))
@@ -127,6 +129,8 @@ class ArduPilotText(_ArduPilot):
                 self.findings.skip("last line cut off", [line])
             elif kind == "FMT" and len(cells) > 4:
                 by_number[cells[0]], names[cells[2]] = cells[2], cells[4:]
+                if _has_instances(cells[3], cells[4:]) and self.splits_by(cells[5]):
+                    instances[cells[2]] = 1
             elif kind not in names:
                 self.findings.skip("line of no defined message", [line])
             else:
@@ -137,6 +141,11 @@ class ArduPilotText(_ArduPilot):
                 has_instance = instances.get(kind, len(cells)) < len(cells)
                 topic = f"{kind}:{cells[instances[kind]]}" if has_instance else kind
                 yield Message(topic, line, partial(_named, names[kind], cells))
+
+
+def _has_instances(types: str, names: list[str]) -> bool:
+    """FMTU marks the field of the instance. A log without FMTU still has the usual name in the usual place."""
+    return types[1:2] == "B" and names[1:2] in (["I"], ["Instance"])
 
 
 def _named(names: list[str], cells: list[str]) -> list[Fields]:
