@@ -16,7 +16,8 @@ from hil.starter.tuning import Tuning, tune
 from mcuf_nb.errors import InputError
 from mcuf_nb.validation.tables import portable_path
 
-NAMES = ("model.py", "scenario.toml")
+SCENARIO = "scenario.toml"
+NAMES = ("model.py", SCENARIO)
 _SIMULATED = Tuning(start=0.0, start_std=1.0, rate_std=1.0, noise_std=0.5, density=0.1)
 _LEAST_DEADLINE = 1e-3  # seconds; so that a busy computer passes on a very fast log
 

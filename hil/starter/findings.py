@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 from hil.logs import Field, Survey, Table
-from hil.output.text import aligned, figure, printable
+from hil.output.terminal import fitted, wrapped
+from hil.output.text import figure, printable
 from hil.starter.choice import Choice, Reading
 
 _MOST_COLUMNS = 100
@@ -14,7 +15,7 @@ def _short(text: str, most: int = 40) -> str:
     return text if len(text) <= most else f"{text[: most - 3]}..."
 
 
-def _called(field: Field) -> str:
+def called(field: Field) -> str:
     return repr(field.key) if isinstance(field.key, str) else f"column {field.key}"
 
 
@@ -25,30 +26,30 @@ def guesses(readings: Sequence[Reading]) -> str:
         guessed, log = reading.choice.format.guessed or {}, reading.log
         if "time" in guessed:
             lines.append(
-                f"Guess: {_called(reading.choice.clocks[0])} is the time, only because it rises. Name the time with "
+                f"Guess: {called(reading.choice.clocks[0])} is the time, only because it rises. Name the time with "
                 "--time, or give --rate if there is none."
             )
         if unit := guessed.get("time_unit"):
             lines.append(
-                f"Guess: {_called(reading.choice.clocks[0])} is in {unit}, which makes the log "
+                f"Guess: {called(reading.choice.clocks[0])} is in {unit}, which makes the log "
                 f"{figure((log.last_ns - log.first_ns) / 1e9)} s long. Nothing in the file says so. "
                 f"Confirm it with --set time_unit={unit}, or give another unit."
             )
     if lines:
         lines.append("The replay warns until you confirm it, here or in scenario.toml.")
-    return "\n".join(map(printable, dict.fromkeys(lines)))
+    return "\n".join(map(wrapped, dict.fromkeys(lines)))
 
 
 def _kinds(survey: Survey) -> str:
     rows = [[_short(table.name, 60), f"{table.rows:,}", _names(table)] for table in survey.tables]
-    return aligned([["kind of row", "rows" if survey.complete else "rows at the start", "columns"], *rows])
+    return fitted([["kind of row", "rows" if survey.complete else "rows at the start", "columns"], *rows])
 
 
 def _names(table: Table) -> str:
     """The names, with those of one array or record given once."""
     names = (re.sub(r"\[\d+\]$", "[]", field.name) for field in table.fields if field.name)
     text = ", ".join(dict.fromkeys(re.sub(r"\..+", ".*", name) for name in names))
-    return _short(text, 80) or str(len(table.fields))
+    return _short(text, 120) or str(len(table.fields))
 
 
 def _how_to_choose(table: Table) -> str:
@@ -64,17 +65,17 @@ def contents(survey: Survey, table: Table) -> str:
         own = f"the columns of {table.name}" if table.name else f"the columns with {table.rows:,} rows"
         parts += [_kinds(survey), printable(f"These are {own}. Choose others with {_how_to_choose(table)}.")]
     rows = [
-        [str(number), _short(field.name), ", ".join(map(_short, field.samples))]
+        [str(number), _short(field.name, 60), ", ".join(map(_short, field.samples))]
         for number, field in enumerate(table.fields[:_MOST_COLUMNS], 1)
     ]
     more = f"\nand {len(table.fields) - len(rows):,} more" if table.fields[len(rows) :] else ""
-    return "\n\n".join([*parts, aligned([["column", "name", "first values"], *rows]) + more])
+    return "\n\n".join([*parts, fitted([["column", "name", "first values"], *rows]) + more])
 
 
 def _time(choice: Choice) -> str:
     if not choice.clocks:
         return "counted at the rate given"
-    names, last = " and ".join(map(_called, choice.clocks)), choice.clocks[-1]
+    names, last = " and ".join(map(called, choice.clocks)), choice.clocks[-1]
     if unit := (choice.format.guessed or {}).get("time_unit"):
         return f"{names}, in {unit} (a guess)"
     if choice.format.time_unit is None:
@@ -89,15 +90,15 @@ def findings(reading: Reading) -> str:
     gaps = f"{reading.gaps:,}; the longest is {figure(length)} s, from {figure(start)} s after the first row"
     rows = [
         ["time", _time(choice)],
-        ["value", ", ".join(map(_called, choice.values))],
+        ["value", ", ".join(map(called, choice.values))],
         ["rows", f"{log.rows:,} over {figure((log.last_ns - log.first_ns) / 1e9)} s"],
         ["rate", f"{figure(1 / log.typical_dt)} Hz" if log.typical_dt else "unknown"],
         ["gaps", gaps if reading.gaps else "none"],
     ]
     if label := choice.label:
         others = ", ".join(map(_short, label.turns[1:]))
-        rows.insert(2, ["where", f"{_called(label)} is {_short(label.turns[0])}: {others} seem to be other sensors"])
+        rows.insert(2, ["where", f"{called(label)} is {_short(label.turns[0])}: {others} seem to be other sensors"])
     for word, tallies in (("skipped", log.skipped), ("used", log.noted)):
         rows += [[word, f"{each.count:,} from line {each.first_line}: {why}"] for why, each in tallies.items()]
     warnings = (warning for warning in log.warnings if " is a guess" not in warning)  # said first, by `guesses`
-    return "\n".join([aligned(rows), *(f"Warning: {printable(warning)}" for warning in warnings)])
+    return "\n".join([fitted(rows), *(wrapped(f"Warning: {warning}") for warning in warnings)])

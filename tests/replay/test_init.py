@@ -200,3 +200,60 @@ def test_the_starter_follows_a_real_rocket_to_its_apogee(mcuf, data):
     mcuf("init", data / "rockets" / "prometheus_telemetrum.csv", "--value", "height")
     assert mcuf("replay", "scenario.toml")[0] == 0
     assert replay("scenario.toml")[1].measured.steps.x[:, 0].max() == pytest.approx(3893, rel=0.02)
+
+
+def test_a_guess_is_said_first_and_the_replay_warns_until_it_is_confirmed(mcuf):
+    write_csv("log.csv", time=np.arange(300) * 100, y=WAVE)
+    assert mcuf("init", "log.csv")[1].startswith("Guess: 'time' is in ms")
+    assert "time_unit" not in stream()
+    assert "is a guess" in mcuf("replay", "scenario.toml")[1]
+    assert "guess" not in mcuf("replay", "scenario.toml", "--set", "stream.time_unit=ms")[1]
+    assert "Guess" not in mcuf("init", "log.csv", "--set", "time_unit=ms", "--out", "sure")[1]
+    assert (stream("sure")["time_unit"], "guessed" in stream("sure")) == ("ms", False)
+
+
+def test_a_rate_or_two_columns_give_the_time(mcuf):
+    write_csv("log.csv", y=WAVE, a=np.arange(300) // 10, b=np.arange(300) % 10 * 10**8)
+    for name, flags in {"rate": ("--rate", "10 Hz"), "two": ("--time", "a", "--time", "b")}.items():
+        assert mcuf("init", "log.csv", "--value", "y", "--out", name, *flags)[0] == 0
+        with open_source(load_scenario(f"{name}/scenario.toml")) as source:
+            assert (source.rows, source.end - source.start) == (300, 29_900_000_000)
+
+
+@pytest.mark.parametrize(
+    ("platform", "folder", "spelt"),
+    [("win32", "proj", "{}"), ("win32", "my proj&co", '"{}"'), ("linux", "my proj", "'{}'"), ("linux", "-p", "./{}")],
+)
+def test_the_next_command_is_quoted_for_the_systems_shell(mcuf, monkeypatch, platform, folder, spelt):
+    monkeypatch.setattr("hil.commands.init.sys", SimpleNamespace(platform=platform))
+    scenario, results = (spelt.format(os.path.join(folder, name)) for name in ("scenario.toml", "results"))
+    assert f"  mcuf replay {scenario} --out {results}\n" in mcuf("init", f"--out={folder}")[1]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="file names are text on Windows")
+def test_a_name_that_is_not_ascii_in_an_ascii_locale(here):
+    write_csv("höhe.csv", t=T, y=WAVE)
+    program = (
+        "import sys; from hil.cli import main; from hil.scenario import load_scenario; "
+        "assert main(sys.argv[1:]) == 0; assert load_scenario('scenario.toml').files()[0].is_file()"
+    )
+    locale = {
+        "LC_ALL": "C",
+        "PYTHONUTF8": "0",
+        "PYTHONCOERCECLOCALE": "0",
+        "PYTHONPATH": str(Path(__file__).parents[2]),
+    }
+    subprocess.run([sys.executable, "-c", program, "init", "höhe.csv"], env=os.environ | locale, check=True)
+    assert stream()["file"] == "höhe.csv"
+
+
+@pytest.mark.slow
+def test_every_real_file_of_another_format_replays_or_is_refused_by_name(mcuf, data):
+    rows = {"ardupilot_flight.bin": 2383, "candump.log": 2188, "drive.pos": 2197, "ros1.bag": 989}
+    rows |= {"ros2_sqlite": 1565, "track.nmea": 20, "turtlebot.mcap": 2639}
+    folder = data.parent / "formats"
+    assert {path.name for path in folder.iterdir()} == {*rows, "README.md", "candump.dbc", "blackbox.bfl"}
+    assert "Blackbox" in mcuf("init", folder / "blackbox.bfl")[2]
+    for name, count in rows.items():
+        assert mcuf("init", folder / name, "--out", name)[0] == 0
+        assert np.isfinite(replay(f"{name}/scenario.toml")[1].measured.steps.x[:, 0]).sum() == count
