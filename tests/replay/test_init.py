@@ -3,11 +3,16 @@
 import ast
 import os
 import re
+import subprocess
+import sys
 import tomllib
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from hil.replay.sources import open_source
 from hil.scenario import load_scenario
 from hil.starter.tuning import tune
 from tests.replay.cases import contents, replay, write_csv
@@ -206,8 +211,9 @@ def test_a_guess_is_said_first_and_the_replay_warns_until_it_is_confirmed(mcuf):
     write_csv("log.csv", time=np.arange(300) * 100, y=WAVE)
     assert mcuf("init", "log.csv")[1].startswith("Guess: 'time' is in ms")
     assert "time_unit" not in stream()
-    assert "is a guess" in mcuf("replay", "scenario.toml")[1]
-    assert "guess" not in mcuf("replay", "scenario.toml", "--set", "stream.time_unit=ms")[1]
+    for confirmed in ({}, {"stream.time_unit": "ms"}):
+        with open_source(load_scenario("scenario.toml", confirmed)) as source:
+            assert ["is a guess" in warning for warning in source.warnings] == ([] if confirmed else [True])
     assert "Guess" not in mcuf("init", "log.csv", "--set", "time_unit=ms", "--out", "sure")[1]
     assert (stream("sure")["time_unit"], "guessed" in stream("sure")) == ("ms", False)
 

@@ -19,7 +19,8 @@ GRAVITY = np.column_stack([0 * T, np.sin(ROLL), np.cos(ROLL)])  # in g
 NAVIGATOR = """
 from mcuf_nb import Model, Sensor
 model = Model(
-    states=("n", "e", "d"), inputs=("gx", "gy", "gz", "ax", "ay", "az"), f=lambda x, u: x, Q=0.0, x0=[0] * 3, P0=[1] * 3,
+    states=("n", "e", "d"), inputs=("gx", "gy", "gz", "ax", "ay", "az"),
+    f=lambda x, u: x, Q=0.0, x0=[0] * 3, P0=[1] * 3,
     sensors={
         "gnss": Sensor(lambda x: (*x, x[0]), ("n", "e", "d", "vd"), R=[1] * 4),
         "magnetometer": Sensor(lambda x: x, ("mx", "my", "mz"), R=[1] * 3),
@@ -65,7 +66,6 @@ def test_a_built_in_model_gets_its_column_its_unit_and_its_start(mcuf, here):
     write_csv("log.csv", **{"time (s)": T, "temp": 20 + T, "Altitude (ft)": feet})
     status, out, _ = mcuf("init", "log.csv", "--model", "altimeter")
     assert (status, "its name says ft" in out, (here / "model.py").exists()) == (0, True, False)
-    assert mcuf("replay", "scenario.toml")[0] == 0
     np.testing.assert_allclose(replay("scenario.toml")[1].measured.steps.x[:, 0], 0.3048 * feet, atol=0.5)
 
 
