@@ -1,17 +1,22 @@
 """Cross compilers: C files in, a bare-metal ELF for a core out."""
 
+import atexit
+import contextlib
 import importlib.util
+import os
 import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
+from mcuf_nb.compiler.cache import cache_folder
 from mcuf_nb.errors import InputError, suggest
-from targets.profile import FLOAT_UNITS, Profile, has_thumb_2
+from targets.profile import Profile
 
 COMPILERS = ("gcc", "zig")
 LEVELS = ("-O0", "-O1", "-O2", "-O3", "-Os", "-Og")
@@ -29,6 +34,8 @@ _FLAGS = (
     "-Wl,--gc-sections",
 )
 _SHOWN_LINES = 8
+_ZIG_CACHES = ("ZIG_GLOBAL_CACHE_DIR", "ZIG_LOCAL_CACHE_DIR")
+_ZIG_FLOAT_UNITS = {"fpv4-sp-d16": "vfp4d16sp", "fpv5-sp-d16": "fp_armv8d16sp", "fpv5-d16": "fp_armv8d16", "f": "f"}
 
 
 class Compiler(ABC):
@@ -54,6 +61,10 @@ class Compiler(ABC):
     @abstractmethod
     def _after(self, profile: Profile) -> list[str]:
         """The run-time libraries, mended where they do not round as IEEE 754 and the host do."""
+
+    def _environment(self) -> dict[str, str] | None:
+        """None for this process's own."""
+        return None
 
     def build(
         self,
@@ -92,6 +103,7 @@ class Compiler(ABC):
                 capture_output=True,
                 text=True,
                 errors="replace",
+                env=self._environment(),
                 check=False,
             )
         except (OSError, ValueError) as error:
@@ -127,13 +139,15 @@ class _Gcc(Compiler):
         return Path(self._call("-print-file-name=libm.a").stdout.strip()).is_absolute()
 
     def _before(self, profile: Profile) -> list[str]:
-        unit = FLOAT_UNITS[profile.cpu][profile.fpu]
+        unit = profile.processor.float_units[profile.fpu]
         floats = ["-mfloat-abi=hard", f"-mfpu={unit}"] if unit else ["-mfloat-abi=soft"]
         return ["-mthumb", f"-mcpu={profile.cpu}", *floats, "-nostdlib"]
 
     def _after(self, profile: Profile) -> list[str]:
-        mend = _wrap("rounding_gcc.c", "__aeabi_dadd", "__aeabi_dsub") if has_thumb_2(profile.cpu) else []
-        return [*mend, "-Wl,--start-group", *["-lm", "-lc"] * self.has_libm, "-lgcc", "-Wl,--end-group"]
+        is_sound = profile.cpu.startswith("cortex-m0")  # whose helpers are libgcc's generic ones
+        mend = [] if is_sound else _wrap("rounding_gcc.c", "__aeabi_dadd", "__aeabi_dsub")
+        libraries = ["-lm", "-lc", "-lgcc"] if self.has_libm else ["-lgcc"]
+        return [*mend, "-Wl,--start-group", *libraries, "-Wl,--end-group"]
 
 
 class _Zig(Compiler):
@@ -146,16 +160,42 @@ class _Zig(Compiler):
         return self._call("version").stdout.strip()
 
     def _before(self, profile: Profile) -> list[str]:
-        unit = FLOAT_UNITS[profile.cpu][profile.fpu]
-        features = {"fpv4-sp-d16": "+vfp4d16sp", "fpv5-sp-d16": "+fp_armv8d16sp", "fpv5-d16": "+fp_armv8d16"}
-        cpu = profile.cpu.replace("-", "_") + (features[unit] if unit else "")
-        target = f"thumb-freestanding-{'eabihf' if unit else 'eabi'}"
+        unit = profile.processor.float_units[profile.fpu]
+        if profile.processor.instruction_set == "riscv":
+            target, cpu = "riscv32-freestanding-none", "generic_rv32+m+c"
+        else:
+            target, cpu = f"thumb-freestanding-{'eabihf' if unit else 'eabi'}", profile.cpu.replace("-", "_")
+        if unit:
+            cpu += f"+{_ZIG_FLOAT_UNITS[unit]}"
         # Left alone, zig adds checks for undefined behaviour, a frame pointer and unwind tables, as GCC does not.
         plain = ["-fno-sanitize=undefined", "-fomit-frame-pointer", "-fno-unwind-tables", "-fno-stack-protector"]
         return ["cc", "-target", target, f"-mcpu={cpu}", *plain]
 
     def _after(self, profile: Profile) -> list[str]:
+        if profile.processor.instruction_set == "riscv":
+            return _wrap("rounding_zig.c", "__divsf3", "__divdf3")
         return _wrap("rounding_zig.c", "__aeabi_fdiv", "__aeabi_ddiv", "__aeabi_fcmpgt")
+
+    def _environment(self) -> dict[str, str] | None:
+        folder = os.environ.get(_ZIG_CACHES[0]) or str(_zig_cache())
+        return dict.fromkeys(_ZIG_CACHES, folder) | dict(os.environ)
+
+
+@cache
+def _zig_cache() -> Path:
+    """zig must write its run-time library somewhere. If not in its usual place, then in ours, or else for this run."""
+    usual = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    for folder in (Path(usual or os.path.expanduser("~/.cache")).absolute() / "zig", cache_folder() / "zig"):
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=folder):
+                return folder
+    print(
+        f"Cannot write to {folder}, so zig's libraries are not kept. Set MCUF_CACHE to another folder.", file=sys.stderr
+    )
+    folder = Path(tempfile.mkdtemp(prefix="mcuf-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def _wrap(source: str, *functions: str) -> list[str]:
@@ -163,10 +203,18 @@ def _wrap(source: str, *functions: str) -> list[str]:
     return [str(RUNTIME / source), *(f"-Wl,-wrap,{name}" for name in functions)]
 
 
-def find_compiler(choice: str | None = None) -> Compiler:
-    """The compiler "gcc" or "zig". By default GCC if it is on the path, else zig."""
+def compilers_for(profile: Profile) -> tuple[str, ...]:
+    return COMPILERS if profile.processor.instruction_set == "thumb" else ("zig",)
+
+
+def find_compiler(choice: str | None = None, profile: Profile | None = None) -> Compiler:
+    """The compiler "gcc" or "zig". By default GCC if it is on the path and builds for the core, else zig."""
     if choice is not None and choice not in COMPILERS:
         raise InputError(f"unknown compiler {choice!r}. {suggest(choice, COMPILERS)}")
+    if profile and "gcc" not in compilers_for(profile):
+        if choice == "gcc":
+            raise InputError(f"the compiler gcc is {_GCC}, which cannot build for {profile.name}. Choose zig")
+        choice = "zig"
     gcc = shutil.which(_GCC)
     if gcc and choice != "zig":
         return _Gcc(gcc)
@@ -175,4 +223,4 @@ def find_compiler(choice: str | None = None) -> Compiler:
     if importlib.util.find_spec("ziglang"):
         return _Zig(sys.executable, "-P", "-m", "ziglang")
     absent = "the package ziglang is not installed" + ("" if choice else f", and {_GCC} is not on the path")
-    raise InputError(f"this needs a C compiler for Arm: {absent}. {_INSTALL_ZIG}")
+    raise InputError(f"this needs a C compiler for the core: {absent}. {_INSTALL_ZIG}")

@@ -1,4 +1,4 @@
-"""Cortex-M cores in Unicorn. Importing this needs the extra `firmware`, and says so if it is missing."""
+"""Cortex-M and RISC-V cores in Unicorn. Importing this needs the extra `firmware`, and says so if it is missing."""
 
 from mcuf_nb.errors import import_extra
 

@@ -9,8 +9,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mcuf_nb.events import Array
-from targets.emulator.decode import Instruction, decode
-from targets.emulator.image import FLASH, Image, slot
+from targets.emulator.addresses import slot
+from targets.emulator.image import Image
+from targets.emulator.isa import Instruction
 from targets.profile import Profile
 
 # One row for each halfword. The sums are over all rows before this one.
@@ -28,10 +29,10 @@ COSTS = np.dtype(
 
 def cost_table(image: Image, profile: Profile, slots: int) -> Array:
     table, own = np.zeros(slots + 1, COSTS), np.zeros(slots, COSTS)
-    code = [each for start, end in image.thumb for each in decode(image.code[start - FLASH : end - FLASH], start)]
+    code = image.instructions
     for each, (cycles, jump) in zip(code, _costs(code, profile), strict=True):
         own[slot(each.address)] = 1, cycles, each.push is None or each.push > 0, each.push or 0, 0, 0
-        table["jump"][slot(each.address + each.size) - 1] = jump
+        table["jump"][slot(each.end) - 1] = jump
     for name in ("instructions", "cycles", "stack_moves"):
         table[name][1:] = np.cumsum(own[name])
     table["push"][:-1] = own["push"]
@@ -46,13 +47,13 @@ def _costs(code: Sequence[Instruction], profile: Profile) -> Iterator[tuple[floa
     before: Instruction | None = None
     for each in code:
         # A jump gives earlier results the time to arrive.
-        if before is None or each.address in targets or (before.jumps and not before.conditional):
+        if before is None or each.address in targets or (before.jumps and not before.condition):
             before, ready = None, {}
         start = max([now, *(ready.get(name, now) for name in each.reads)])
         cycles, jump = _issue(each, before, table), 0.0
         if each.jumps:
-            jump = table["taken"] + table["load_pc"] * (each.kind in ("load", "multiple"))
-            if each.conditional:  # a POP that is skipped loads nothing
+            jump = table["taken"] + (table["load_pc"] if each.kind in ("load", "multiple") else 0)
+            if each.condition:  # a POP that is skipped loads nothing
                 cycles, jump = table["branch"], jump + cycles - table["branch"]
         ready |= dict.fromkeys(each.writes, start + profile.latency.get(each.kind, 0))
         yield start + cycles - now, jump

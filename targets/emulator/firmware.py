@@ -9,6 +9,7 @@ from mcuf_nb.model import Model
 from mcuf_nb.settings import Settings
 from targets.base import TargetOptions
 from targets.emulator.image import Image
+from targets.emulator.isa import instruction_set
 from targets.export import harness_files
 from targets.filter_build import filter_build
 from targets.profile import Profile
@@ -33,4 +34,4 @@ def build_image(
             optimize=options.optimize,
             flags=[size, *flags],
         )
-        return Image(folder / "firmware.elf", {source.name for source in sources})
+        return Image(folder / "firmware.elf", {source.name for source in sources}, instruction_set(profile.cpu))

@@ -1,7 +1,7 @@
 """Which steps to run again with every iteration forced.
 
 Forcing all of them would cost up to a hundred replays. Steps that share a sensor, a status and a count of iterations
-gain about the same by it, so the dearest few of each such group stand for the rest.
+gain about the same by it, so the most expensive few of each such group stand for the rest.
 """
 
 import heapq
@@ -37,12 +37,12 @@ class Candidates:
                 keep(group, Candidate(cycles, first_step + row, iterations, event, ram))
 
     def ranked(self) -> tuple[list[Candidate], list[Candidate]]:
-        """Those that must be run, which is the dearest that iterated for each sensor; and the others, best first."""
-        dearest: dict[int, Candidate] = {}
+        """Those that must be run, which is each sensor's costliest that iterated; and the others, best first."""
+        costliest: dict[int, Candidate] = {}
         others: list[tuple[int, int, Candidate]] = []
         for (sensor, iterations, _), group in sorted(self._groups.items()):
             if iterations > 0:
-                dearest[sensor] = max(*group, dearest.get(sensor, group[0]))
+                costliest[sensor] = max(*group, costliest.get(sensor, group[0]))
                 others += [(rank, iterations, each) for rank, each in enumerate(sorted(group, reverse=True))]
-        required = list(dearest.values())
+        required = list(costliest.values())
         return required, [each for *_, each in sorted(others) if each not in required]

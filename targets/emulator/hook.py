@@ -12,17 +12,17 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 from unicorn import UC_HOOK_BLOCK, UcError
-from unicorn.arm_const import UC_ARM_REG_SP
 from unicorn.unicorn_py3.unicorn import uclib
 
+from targets.emulator.addresses import FLASH
 from targets.emulator.cycles import COSTS
-from targets.emulator.image import FLASH
 
 RUNNING, PAUSED, HUNG, ASTRAY = range(4)
 
 METER = np.dtype(
     [
         ("sp", "u8"),  # first, so that its address is the meter's
+        ("sp_register", "i8"),  # Unicorn's number for it
         # Addresses of arrays
         *((name, "i8") for name in ("costs", "tallies", "accounts", "ram", "snapshots")),
         # Of the image, in halfwords; the RAM in bytes
@@ -107,7 +107,7 @@ def _on_block(core: int, address: int, size: int, place: int) -> None:
         # A frame whose size is in a register shows at the next block.
         moves = costs[end].stack_moves != costs[start].stack_moves
         if moves or meter.watch_stack or not from_filter:
-            _read_register(core, UC_ARM_REG_SP, place)
+            _read_register(core, meter.sp_register, place)
             if not from_filter:
                 meter.stack_top = meter.sp
             depth = meter.stack_top - np.int64(meter.sp)

@@ -10,19 +10,18 @@ from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
 
 from mcuf_nb.kernels import elementary
+from targets.emulator.addresses import FLASH, RAM, slot
+from targets.emulator.isa import Instruction, InstructionSet
 
-FLASH, RAM = 0x0800_0000, 0x2000_0000  # as in link.ld
-
-
-def slot(address: int) -> int:
-    """Tables about the code have a row for each halfword of flash."""
-    return (address - FLASH) >> 1
+_INTEGER_TAGS = ("DW_TAG_base_type", "DW_TAG_enumeration_type", "DW_TAG_pointer_type")
+_DW_ATE_FLOAT = 4
 
 
 class Image:
     """`own` names the filter's source files. The rest, and the elementary functions in them, are its helpers."""
 
-    def __init__(self, path: Path, own: Collection[str]) -> None:
+    def __init__(self, path: Path, own: Collection[str], isa: InstructionSet) -> None:
+        self.isa = isa
         elf = ELFFile(io.BytesIO(path.read_bytes()))
         sections = [each for each in elf.iter_sections() if each["sh_flags"] & SH_FLAGS.SHF_ALLOC and each["sh_size"]]
         in_ram = [each for each in sections if each["sh_addr"] >= RAM]
@@ -37,7 +36,7 @@ class Image:
         symbols = [each for each in elf.get_section_by_name(".symtab").iter_symbols() if self._holds(each["st_value"])]
         functions = [each for each in symbols if each["st_info"]["type"] == "STT_FUNC"]
         self.addresses: dict[str, int] = {each.name: each["st_value"] & ~1 for each in functions}
-        self.thumb = self._thumb_ranges(symbols)
+        self.instructions = list(self._decode(symbols))
 
         slots = len(self.code) // 2 + 1
         self.function = np.full(slots, "code without a name", object)
@@ -47,19 +46,33 @@ class Image:
             start = slot(each["st_value"])
             self.function[start:] = self.helper[start:] = each.name
         self.is_called_helper = np.ones(slots, bool)  # as against one that is inlined
+        self.filter_address = 0  # of the filter's struct
+        self.integers: list[int] = []  # addresses of its integers and pointers that lie in no array
         if elf.has_dwarf_info():
             for unit in elf.get_dwarf_info().iter_CUs():
-                if PureWindowsPath(_name(unit.get_top_DIE())).name in own:  # this kind of path knows both slashes
+                source = PureWindowsPath(_name(unit.get_top_DIE())).name  # this kind of path knows both slashes
+                if source in own:
                     self._read_functions(unit.get_top_DIE(), in_helper=False)
+                if source == "driver.c":
+                    self._read_filter(unit.get_top_DIE(), elf.get_section_by_name(".symtab"))
 
     def _holds(self, address: int) -> bool:
         return FLASH <= address < FLASH + len(self.code)
 
-    def _thumb_ranges(self, symbols: list[Any]) -> list[tuple[int, int]]:
-        """Literal pools and jump tables lie among the instructions. The symbols $t and $d say where each begins."""
-        marks = sorted((each["st_value"], each.name[:2]) for each in symbols if each.name[:2] in ("$t", "$d"))
+    def _decode(self, symbols: list[Any]) -> Iterator[Instruction]:
+        """Literal pools and jump tables lie among the instructions. Symbols such as $d say where each begins."""
+        kinds = (self.isa.code_mark, "$d")
+        marks = sorted((each["st_value"], each.name[:2]) for each in symbols if each.name[:2] in kinds)
         ends = [address for address, _ in marks[1:]] + [FLASH + len(self.code)]
-        return [(start, end) for (start, kind), end in zip(marks, ends, strict=True) if kind == "$t"]
+        for (start, kind), end in zip(marks, ends, strict=True):
+            if kind == self.isa.code_mark:
+                yield from self.isa.decode(self.code[start - FLASH : end - FLASH], start)
+
+    def _read_filter(self, unit: Any, symbols: Any) -> None:
+        for entry in unit.iter_children():
+            if entry.tag == "DW_TAG_variable" and _name(entry) == "harness_state":
+                self.filter_address = symbols.get_symbol_by_name("harness_state")[0]["st_value"]
+                self.integers = list(_integers(entry, self.filter_address))
 
     def _read_functions(self, parent: Any, in_helper: bool) -> None:
         """Outer functions first, so that those inlined in them have the last word."""
@@ -90,6 +103,21 @@ def _name(entry: Any) -> str:
         return _name(entry.get_DIE_from_attribute("DW_AT_abstract_origin"))
     name = entry.attributes.get("DW_AT_name")
     return str(name.value.decode(errors="replace")) if name else "a function without a name"
+
+
+def _integers(variable: Any, address: int) -> Iterator[int]:
+    kind = variable.get_DIE_from_attribute("DW_AT_type")
+    fields = {name: each.value for name, each in kind.attributes.items()}
+    if kind.tag in ("DW_TAG_typedef", "DW_TAG_const_type"):
+        yield from _integers(kind, address)
+    elif kind.tag == "DW_TAG_structure_type":
+        for member in kind.iter_children():
+            if member.tag == "DW_TAG_member" and "DW_AT_bit_size" not in member.attributes:
+                yield from _integers(member, address + member.attributes["DW_AT_data_member_location"].value)
+    elif kind.tag in _INTEGER_TAGS and fields.get("DW_AT_encoding") != _DW_ATE_FLOAT:
+        size = fields.get("DW_AT_byte_size", 4)
+        if size == 4 and address % 4 == 0:
+            yield address
 
 
 def _ranges(entry: Any) -> Iterator[tuple[int, int]]:

@@ -20,7 +20,9 @@ class Limits:
             programs(model).process_noise.nodes
         )
         iteration = (n + m) * (PER_NODE + n + m * m)
-        operations = PER_NODE * sensing + 10 * (n + m) ** 3 + settings.iterates * settings.iteration_cap * iteration
+        operations = PER_NODE * sensing + 10 * (n + m) ** 3
+        if settings.iterates:
+            operations += settings.iteration_cap * iteration
         self._model, self._fixed = model, LEAST + PER_OPERATION * operations
         self._per_substep = PER_OPERATION * PER_NODE * points * len(programs(model).motion.nodes)
 

@@ -7,29 +7,18 @@ from typing import Any
 
 import numpy as np
 import unicorn
-from unicorn import arm_const as arm
 
 from mcuf_nb.events import Array
 from targets.emulator import hook
+from targets.emulator.addresses import BUFFER_SIZE, FLASH, INPUT, OUTPUT, RAM, STACK, STACK_SIZE, slot
 from targets.emulator.cycles import cost_table
-from targets.emulator.image import FLASH, RAM, Image, slot
+from targets.emulator.image import Image
 from targets.profile import Profile
 
-# Each region has unmapped space around it, and so has address zero: a stray access faults.
-STACK, STACK_SIZE = 0x3000_0000, 2**20
-INPUT, OUTPUT, BUFFER_SIZE = 0x6000_0000, 0x7000_0000, 2**22
 PAGE = 4096
 SLICE = 10_000_000  # instructions between two chances for Python to see Ctrl-C
 GLUE_ALLOWANCE = 1000  # instructions, to return after the last step
 
-_MODELS = {
-    "cortex-m0": arm.UC_CPU_ARM_CORTEX_M0,
-    "cortex-m0plus": arm.UC_CPU_ARM_CORTEX_M0,
-    "cortex-m3": arm.UC_CPU_ARM_CORTEX_M3,
-    "cortex-m4": arm.UC_CPU_ARM_CORTEX_M4,
-    "cortex-m33": arm.UC_CPU_ARM_CORTEX_M33,
-    "cortex-m7": arm.UC_CPU_ARM_CORTEX_M7,
-}
 _ACCESSES = {
     unicorn.UC_MEM_READ_UNMAPPED: "a read of {:#010x}, where there is no memory",
     unicorn.UC_MEM_WRITE_UNMAPPED: "a write to {:#010x}, where there is no memory",
@@ -54,25 +43,24 @@ def _pages(size: int) -> int:
 
 class Machine:
     def __init__(self, image: Image, profile: Profile) -> None:
-        self.image = image
-        # The flag for M-profile would force a Cortex-M33, and the model implies it anyway.
-        self.core = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
-        self.core.ctl_set_cpu_model(_MODELS[profile.cpu])
+        self.image, self._isa = image, image.isa
+        self.core = image.isa.new_core(profile.cpu)
         read, write = unicorn.UC_PROT_READ, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE
         self._regions: list[Array] = []
-        flash = self._map(FLASH, _pages(len(image.code) + 4), read | unicorn.UC_PROT_EXEC)
+        flash = self._map(FLASH, _pages(len(image.code) + 8), read | unicorn.UC_PROT_EXEC)
         flash[: len(image.code)] = np.frombuffer(image.code, np.uint8)
-        self._exit = FLASH + len(flash) - 2
+        self._exit = FLASH + len(flash) - 4
         self.ram = self._map(RAM, _pages(len(image.ram)), write)[: len(image.ram)]
         self.ram[:] = np.frombuffer(image.ram, np.uint8)
         self._map(STACK, STACK_SIZE, write)
         self.input, self.output = self._map(INPUT, BUFFER_SIZE, read), self._map(OUTPUT, BUFFER_SIZE, write)
 
         slots = len(flash) // 2
-        self._costs = cost_table(image, profile, slots)
+        self.costs = cost_table(image, profile, slots)
         self._meter = np.zeros(1, hook.METER)
-        self._set(costs=self._costs.ctypes.data, slots=slots, ram=self.ram.ctypes.data, ram_size=len(self.ram))
+        self._set(costs=self.costs.ctypes.data, slots=slots, ram=self.ram.ctypes.data, ram_size=len(self.ram))
         self._set(glue_end=slot(image.glue_end), mark=slot(image.addresses["harness_mark"]))
+        self._set(sp_register=self._isa.stack_pointer)
         hook.attach(self.core, self._meter.ctypes.data)
         self._accesses: list[tuple[int, int]] = []
         self.core.hook_add(unicorn.UC_HOOK_MEM_INVALID, _note_access, self._accesses)
@@ -90,7 +78,7 @@ class Machine:
             self._meter[name] = value
 
     def new_tallies(self) -> Array:
-        return np.zeros(len(self._costs), hook.TALLY)
+        return np.zeros(len(self.costs), hook.TALLY)
 
     def call(self, function: str, arguments: Sequence[int], limits: Array, tallies: Array | None = None) -> Outcome:
         """Run a function of the glue, which marks the end of a step once for each of the instruction `limits`."""
@@ -101,10 +89,10 @@ class Machine:
         self._set(accounts=accounts.ctypes.data, snapshots=snapshots[1:].ctypes.data, tallies=tallies.ctypes.data)
         self._set(steps=steps, step=0, start=0, end=0, stack=0)
         self._accesses.clear()
-        for index, value in enumerate(arguments):
-            self.core.reg_write(arm.UC_ARM_REG_R0 + index, value)
-        self.core.reg_write(arm.UC_ARM_REG_SP, STACK + STACK_SIZE)
-        self.core.reg_write(arm.UC_ARM_REG_LR, self._exit | 1)
+        for register, value in zip(self._isa.argument_registers, arguments, strict=False):
+            self.core.reg_write(register, value)
+        self.core.reg_write(self._isa.stack_pointer, STACK + STACK_SIZE)
+        self.core.reg_write(self._isa.link_register, self._exit | self._isa.code_bit)
 
         failure = self._run(self.image.addresses[function], limits)
         done = int(meter["step"])
@@ -120,10 +108,10 @@ class Machine:
         while True:
             self._set(stop=hook.RUNNING, allowance=SLICE)
             try:
-                self.core.emu_start(address | 1, self._exit)
+                self.core.emu_start(address | self._isa.code_bit, self._exit)
             except unicorn.UcError as error:
                 return f"{self._fault(error)}, {self._place()}"
-            address = self.core.reg_read(arm.UC_ARM_REG_PC)
+            address = self.core.reg_read(self._isa.program_counter)
             if meter["stop"] == hook.HUNG:
                 limit = limits[min(meter["step"], len(limits) - 1)]
                 return f"a hang (no end after {limit:,} instructions), {self._place()}"
@@ -133,7 +121,9 @@ class Machine:
                 return None if address == self._exit else f"a wait for an interrupt that never comes, {self._place()}"
 
     def _fault(self, error: Any) -> str:
-        if self.core.reg_read(arm.UC_ARM_REG_SP) < STACK or any(0 < STACK - at <= PAGE for _, at in self._accesses):
+        if self.core.reg_read(self._isa.stack_pointer) < STACK or any(
+            0 < STACK - at <= PAGE for _, at in self._accesses
+        ):
             return f"a stack overflow (more than {STACK_SIZE // 2**20} MiB)"
         if self._accesses:
             access, address = self._accesses[0]
@@ -145,7 +135,7 @@ class Machine:
     def _place(self) -> str:
         """Where the core was last: at its program counter, unless that has left the block."""
         meter, image = self._meter[0], self.image
-        row = slot(self.core.reg_read(arm.UC_ARM_REG_PC))
+        row = slot(self.core.reg_read(self._isa.program_counter))
         row = row if meter["start"] <= row < meter["end"] else int(meter["end"]) - 1
         place = f"in {image.function[row]}"
         caller = image.function[meter["caller"]]
@@ -155,11 +145,11 @@ class Machine:
 
     def cycles_by_function(self, tallies: Array) -> tuple[Counter[str], Counter[str]]:
         """Cycles of each function with the helpers that it uses; and the same helpers' cycles by their own names."""
-        image, costs = self.image, self._costs
+        image, costs = self.image, self.costs
         own = np.cumsum(tallies["entries"])[:-1] * np.diff(costs["cycles"]) + (tallies["jumps"] * costs["jump"])[:-1]
         functions, helpers = Counter[str](), Counter[str]()
         for row in np.flatnonzero(own + tallies["helpers"][:-1]):
-            functions[image.function[row]] += tallies["helpers"][row] + own[row] * (not image.is_called_helper[row])
+            functions[image.function[row]] += tallies["helpers"][row] + (0 if image.is_called_helper[row] else own[row])
             if image.helper[row]:
                 helpers[image.helper[row]] += own[row]
         return +functions, +helpers

@@ -8,11 +8,14 @@ from mcuf_nb.events import Array, Events
 from mcuf_nb.model import Model
 from mcuf_nb.runtime.records import event_dtype, pack, record_dtype, unpack
 from mcuf_nb.settings import Settings
-from targets.base import Facts, Measured, Target, TargetError, TargetOptions
+from targets.base import Bound, Facts, Measured, Target, TargetError, TargetOptions
+from targets.emulator.abstract.memory import UnprovenError
+from targets.emulator.addresses import BUFFER_SIZE, INPUT, OUTPUT
+from targets.emulator.bound.proof import Proof, most_substeps
 from targets.emulator.firmware import build_image
 from targets.emulator.forced import Candidate, Candidates
 from targets.emulator.limits import Limits
-from targets.emulator.machine import BUFFER_SIZE, INPUT, OUTPUT, Machine, Outcome
+from targets.emulator.machine import Machine, Outcome
 from targets.parity import build_parity
 from targets.profile import Profile
 from targets.toolchain import find_compiler
@@ -24,7 +27,7 @@ class EmulatedTarget(Target):
     def __init__(self, model: Model, settings: Settings, options: TargetOptions, profile: Profile) -> None:
         self.name = profile.name
         self._model, self._settings, self._options, self._profile = model, settings, options, profile
-        self._compiler = find_compiler(options.compiler)
+        self._compiler = find_compiler(options.compiler, profile)
         self._machine = Machine(build_image(model, settings, options, profile, self._compiler), profile)
         self._parity = build_parity(model, settings, options)
         self._limits = Limits(model, settings)
@@ -35,12 +38,14 @@ class EmulatedTarget(Target):
         self._steps = self._tallied_steps = 0
         self._tallies = self._machine.new_tallies()
         self._worst = (0, 0)  # the most instructions and the most cycles of any real step
+        self._longest_gap = 0.0
         self._candidates = Candidates()
         self._forced: dict[int, tuple[Outcome, int]] = {}  # by step: how it went, and its iterations
         self._stopped = False
         failure = self._machine.call("harness_start", (), self._limits.of(np.zeros(1))).failure
         if failure:
             raise TargetError(f"{self.name} stopped in {options.prefix}_init: {failure}")
+        self._proof = Proof(self._machine)
 
     def run(self, events: Events) -> Measured:
         if self._stopped:
@@ -68,6 +73,7 @@ class EmulatedTarget(Target):
         self._parity.check(events[:done], steps)
         self._candidates.offer(self._steps + 1, rows[:done], records, outcome)
         self._worst = _most(self._worst, outcome)
+        self._longest_gap = float(events.dt.max(initial=self._longest_gap, where=np.isfinite(events.dt)))
         self._steps += done
         latency = self._profile.microseconds(outcome.cycles)
         return Measured(steps, latency, instructions=outcome.instructions, cycles=outcome.cycles), outcome.failure
@@ -83,7 +89,7 @@ class EmulatedTarget(Target):
         clock = f"{profile.clock_hz / 1e6:g} MHz with a wait-state factor of {profile.wait_state_factor:g}"
         facts = Facts(
             f"Instructions are counted exactly on an emulated {self.name}; cycles, and latency at {clock}, "
-            "are an estimate from a table that was never checked on silicon.",
+            "are an estimate from a table. This filter's were never checked on silicon.",
             capacity={"flash": profile.flash, "ram": profile.ram},
             parity=self._parity.rule,
             mismatch=self._parity.mismatch,
@@ -104,7 +110,37 @@ class EmulatedTarget(Target):
             facts.cycles_by_function, facts.details["cycles_by_helper"] = self._means(functions), self._means(helpers)
         # Last, since a forced step may go deeper than a real one.
         facts.memory = {"flash": image.flash_size, "ram": image.ram_size, "stack": self._machine.stack}
+        if self._steps:
+            self._add_bound(facts)
         return facts
+
+    def _add_bound(self, facts: Facts) -> None:
+        if self._stopped:
+            facts.no_bound = "the run was stopped"
+            return
+        gap = self._options.max_gap or self._longest_gap
+        substeps = most_substeps(self._model, gap)
+        try:
+            cycles, stack = self._proof.cycles_and_stack(substeps)
+        except UnprovenError as error:
+            facts.no_bound = str(error)
+            return
+        if most_substeps(self._model, self._longest_gap) > substeps:
+            facts.warnings.append(
+                f"The run has a gap of {self._longest_gap:g} s, which the bound does not cover: max_gap is {gap:g} s."
+            )
+        elif max(self._worst[1], (facts.forced or {}).get("cycles", 0)) > cycles or self._machine.stack > stack:
+            facts.no_bound = "a step that ran took more than the proof allows, so this code breaks what it assumes"
+            return
+        covered = gap if self._model.substep else None
+        gaps = "any dt" if covered is None else f"any dt up to {gap:g} s"
+        if covered is not None and not self._options.max_gap:
+            gaps += ", the longest in this run (max_gap sets another)"
+        assumes = (
+            f"It holds for any readings and {gaps}, with this compiler and level, the integer settings as exported, "
+            "and no interrupts. Its cycles are the table's, which is an estimate."
+        )
+        facts.bound = Bound(cycles, stack, self._profile.microseconds(cycles), covered, assumes)
 
     def _means(self, totals: Counter[str]) -> dict[str, float]:
         return {name: float(total) / self._tallied_steps for name, total in totals.most_common()}
@@ -137,8 +173,8 @@ class EmulatedTarget(Target):
             "latency_us": self._profile.microseconds(worst[1]),
         }
         facts.details["forced"] = (
-            f"The worst of the real steps and of {tried} of them, the dearest by sensor, status and iteration count, "
-            f"run again with all {cap} iterations. Measured, not proven."
+            f"The worst of the real steps and of {tried} of them, the most expensive by sensor, status and iteration "
+            f"count, run again with all {cap} iterations. Measured, not proven."
             if required
             else "The worst real step, since this filter does not iterate. Measured, not proven."
         )

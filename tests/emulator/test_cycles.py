@@ -7,7 +7,7 @@ pipeline's refill P is 1 to 3 and is taken as 2.
 import numpy as np
 import pytest
 
-from targets.emulator.machine import OUTPUT
+from targets.emulator.addresses import OUTPUT
 from tests.emulator.conftest import machine_for
 
 FRAME = """

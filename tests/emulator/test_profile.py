@@ -25,7 +25,7 @@ def test_every_core_has_a_profile():
 
 
 def test_an_edited_copy_sets_time_and_capacity_and_a_filter_too_large_still_runs(tmp_path):
-    changes = ("168 MHz", "10 MHz"), ("factor = 1.25", "factor = 1.5"), ('"1 MiB"', '"1 KiB"'), ("128 KiB", "100 B")
+    changes = ("168 MHz", "10 MHz"), ("factor = 1.13", "factor = 1.5"), ('"1 MiB"', '"1 KiB"'), ("128 KiB", "100 B")
     target = emulated(edited(tmp_path, *changes))
     measured, facts = target.run(ranges(5)), target.facts()
     np.testing.assert_allclose(measured.latency_us, measured.cycles * 1.5 / 10)
@@ -51,7 +51,7 @@ def test_a_core_without_its_float_unit_uses_software(tmp_path):
         ("format = 1", "format = 2\nnovelty = 1", "its format is 2"),
         ('"cortex-m4"', '"cortex-m4f"', "Did you mean 'cortex-m4'"),
         ('"single"', '"double"', "a cortex-m4 cannot have fpu = 'double'"),
-        ("factor = 1.25", "factor = 0.2", "wait_state_factor must be from 1"),
+        ("factor = 1.13", "factor = 0.2", "wait_state_factor must be from 0.5"),
         ("float_divide = 14", "", r"\[cycles\] lacks float_divide"),
         ("alu = 1", "alu = -1", "cycles.alu must be from 0"),
         ("alu = 1", 'alu = "1"', "cycles.alu must be a finite number"),

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from targets.emulator.machine import INPUT, OUTPUT
-from tests.emulator.conftest import both_compilers, machine_for
+from targets.emulator.addresses import INPUT, OUTPUT
+from tests.emulator.conftest import machine_for, soft_float_libraries
 
 SOURCE = """
 __attribute__((noinline)) void harness_mark(void) { __asm__ volatile("" ::: "memory"); }
@@ -47,8 +47,7 @@ def operands(real):
     return pairs
 
 
-@both_compilers
-@pytest.mark.parametrize("core", ["cortex-m0plus", "cortex-m4f"])
+@soft_float_libraries
 @pytest.mark.parametrize(("real", "in_c"), [("float32", "float"), ("float64", "double")])
 def test_arithmetic_rounds_as_on_the_host(tmp_path, compiler, core, real, in_c):
     (tmp_path / "sums.c").write_text(SOURCE)

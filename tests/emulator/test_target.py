@@ -14,7 +14,7 @@ from mcuf_nb.runtime.records import pack
 from mcuf_nb.settings import Settings
 from targets.base import Measured, TargetError
 from targets.emulator import limits, machine
-from targets.emulator.image import FLASH
+from targets.emulator.addresses import FLASH
 from targets.profile import CORES
 from tests.emulator.conftest import RANGING, SINGLE, both_compilers, emulated, needs_gcc, ranges
 
@@ -29,7 +29,10 @@ def falls(*gaps):
 
 @pytest.mark.parametrize(
     ("core", "compiler"),
-    [*(pytest.param(core, "gcc", marks=needs_gcc) for core in CORES), ("cortex-m0plus", "zig"), ("cortex-m4f", "zig")],
+    [
+        *(pytest.param(core, "gcc", marks=needs_gcc) for core in CORES if core.startswith("cortex")),
+        *((core, "zig") for core in ("cortex-m0plus", "cortex-m4f", "rv32imc", "rv32imfc")),
+    ],
 )
 def test_a_core_computes_what_the_host_does(core, compiler):
     events, target = ranges(40), emulated(core, compiler=compiler)
@@ -38,6 +41,7 @@ def test_a_core_computes_what_the_host_does(core, compiler):
     for field in ("x", "P", "status", "iterations", "nis", "rejected"):
         np.testing.assert_array_equal(getattr(measured.steps, field), getattr(host, field))
     assert (facts.parity, facts.mismatch, facts.warnings) == ("bit for bit", None, [])
+    assert facts.bound.cycles >= facts.forced["cycles"]
     assert "estimate" in facts.timing
     assert "never checked on silicon" in facts.timing
     assert sum(facts.cycles_by_function.values()) == pytest.approx(measured.cycles.mean(), abs=0.5)
@@ -105,7 +109,7 @@ def test_the_forced_step_is_close_to_the_worst_of_forcing_every_step(kind):
         target.run(events[row : row + 1])
     assert real.cycles.max() <= forced["cycles"] <= max(each)
     assert forced["cycles"] >= 0.99 * max(each)
-    assert forced["latency_us"] == pytest.approx(forced["cycles"] * 1.25 / 168)
+    assert forced["latency_us"] == pytest.approx(forced["cycles"] * 1.13 / 168)
 
 
 def test_a_filter_that_does_not_iterate_has_its_worst_step_as_the_forced_one():

@@ -8,8 +8,8 @@ ENTRY(harness_run)
 
 SECTIONS {
     .glue : { KEEP(*(.text.harness_*)) } > FLASH
-    .text : ALIGN(8) { *(.text .text.*) *(.rodata .rodata.*) } > FLASH
-    .data : { *(.data .data.*) } > RAM
-    .bss : { *(.bss .bss.*) *(COMMON) } > RAM
-    /DISCARD/ : { *(.ARM.exidx*) *(.ARM.extab*) }
+    .text : ALIGN(8) { *(.text .text.*) *(.rodata .rodata.* .srodata .srodata.*) } > FLASH
+    .data : { *(.data .data.* .sdata .sdata.*) } > RAM
+    .bss : { *(.bss .bss.* .sbss .sbss.*) *(COMMON) } > RAM
+    /DISCARD/ : { *(.ARM.exidx*) *(.ARM.extab*) *(.eh_frame*) }
 }

@@ -6,9 +6,9 @@
 #include <stdint.h>
 
 #define SIGN (UINT64_C(1) << 63)
+#define ONE (UINT64_C(1) << 52)
 
 uint64_t __real___aeabi_dadd(uint64_t a, uint64_t b);
-uint64_t __aeabi_dmul(uint64_t a, uint64_t b);
 
 static int exponent(uint64_t x)
 {
@@ -16,19 +16,25 @@ static int exponent(uint64_t x)
     return field > 0 ? field : 1;
 }
 
+/* With ten more bits below it, of which the lowest also stands for all that are shifted out. */
+static uint64_t significand(uint64_t x, int shift)
+{
+    const uint64_t whole = ((x & ~SIGN) - (uint64_t)(exponent(x) - 1) * ONE) << 10;
+    return whole >> shift | (whole >> shift << shift != whole);
+}
+
 static __attribute__((noinline)) uint64_t add_with_care(uint64_t a, uint64_t b)
 {
     const uint64_t large = exponent(a) > exponent(b) ? a : b, small = a ^ b ^ large;
     const int gap = exponent(large) - exponent(small);
-    if (gap == 33 && ((a ^ b) & SIGN)) {
-        if (exponent(small) == 1) {
-            /* The tail would be subnormal, and so no further away. Scaling by 2^64 and back is exact. */
-            const uint64_t shift = UINT64_C(64) << 52, factor = (UINT64_C(1023) + 64) << 52;
-            return add_with_care(large + shift, __aeabi_dmul(small, factor)) - shift;
+    if (gap == 33 && ((a ^ b) & SIGN) && exponent(large) < 0x7FF) {
+        uint64_t rest = significand(large, 0) - significand(small, 33);
+        uint64_t above = (large & ~(ONE - 1u)) - ONE; /* the leading bit of the significand adds that back */
+        if (rest < ONE << 10) {
+            rest <<= 1;
+            above -= ONE;
         }
-        /* The head is a multiple of the larger's last place, so only the last sum rounds. */
-        const uint64_t head = small >> 33 << 33, tail = __real___aeabi_dadd(small, head ^ SIGN);
-        return __real___aeabi_dadd(__real___aeabi_dadd(large, head), tail);
+        return above + ((rest + 0x1FFu + (rest >> 10 & 1u)) >> 10); /* to nearest, and a tie to even */
     }
     /* The lowest bit only breaks ties, which it does as well from one place higher. */
     return __real___aeabi_dadd(large, gap == 32 ? small | (small & 1u) << 1 : small);

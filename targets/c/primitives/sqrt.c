@@ -1,16 +1,28 @@
 /* Correctly rounded, so the same by instruction as digit by digit. Define NO_INLINE_ASSEMBLY for the latter. */
 static real real_sqrt(real x)
 {
-#if defined(__GNUC__) && !defined(NO_INLINE_ASSEMBLY) && defined(__arm__) && defined(__ARM_FP)
-#define ARM_FLOAT_UNIT __ARM_FP
-#else
-#define ARM_FLOAT_UNIT 0
-#endif
-#if FRACTION_WIDTH == 23 && (ARM_FLOAT_UNIT & 4)
+#if !defined(__GNUC__) || defined(NO_INLINE_ASSEMBLY)
+#define SQUARE_ROOT_BY_DIGITS
+#elif defined(__arm__) && defined(__ARM_FP) && FRACTION_WIDTH == 23 && (__ARM_FP & 4)
     __asm__("vsqrt.f32 %0, %1" : "=t"(x) : "t"(x));
-    return x;
-#elif FRACTION_WIDTH == 52 && (ARM_FLOAT_UNIT & 8)
+#elif defined(__arm__) && defined(__ARM_FP) && FRACTION_WIDTH == 52 && (__ARM_FP & 8)
     __asm__("vsqrt.f64 %P0, %P1" : "=w"(x) : "w"(x));
+#elif defined(__riscv_flen) && FRACTION_WIDTH == 23
+    __asm__("fsqrt.s %0, %1" : "=f"(x) : "f"(x));
+#elif defined(__riscv_flen) && __riscv_flen >= 64
+    __asm__("fsqrt.d %0, %1" : "=f"(x) : "f"(x));
+#elif defined(__aarch64__) && defined(__ARM_FP) && FRACTION_WIDTH == 23
+    __asm__("fsqrt %s0, %s1" : "=w"(x) : "w"(x));
+#elif defined(__aarch64__) && defined(__ARM_FP)
+    __asm__("fsqrt %d0, %d1" : "=w"(x) : "w"(x));
+#elif defined(__SSE2_MATH__) && FRACTION_WIDTH == 23
+    __asm__("sqrtss %0, %0" : "+x"(x));
+#elif defined(__SSE2_MATH__)
+    __asm__("sqrtsd %0, %0" : "+x"(x));
+#else
+#define SQUARE_ROOT_BY_DIGITS
+#endif
+#ifndef SQUARE_ROOT_BY_DIGITS
     return x;
 #else
     encoding number;
@@ -27,7 +39,7 @@ static real real_sqrt(real x)
     if (exponent > 0) {
         rest += FRACTION_MASK + 1u;
     } else {
-        for (exponent = 1; rest <= FRACTION_MASK; exponent--) {
+        for (exponent = 1; exponent > -FRACTION_WIDTH && rest <= FRACTION_MASK; exponent--) {
             rest <<= 1;
         }
     }

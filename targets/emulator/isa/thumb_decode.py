@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import capstone
 
-_CONDITION = re.compile(r"(eq|ne|cs|hs|cc|lo|mi|pl|vs|vc|hi|ls|ge|lt|gt|le|al)$")
+from targets.emulator.isa.base import Instruction
+
+_PAIRS = (("eq", "ne"), ("hs", "lo"), ("mi", "pl"), ("vs", "vc"), ("hi", "ls"), ("ge", "lt"), ("gt", "le"))
+_OPPOSITE = dict(_PAIRS) | {second: first for first, second in _PAIRS}
 _REGISTER = re.compile(r"\b(?:[rsd]\d+|sb|sl|fp|ip|sp|lr|pc)\b")
 _NUMBER = re.compile(r"#(-?(?:0x[0-9a-f]+|\d+))")
 
 # The first match of the whole mnemonic counts. The rest is "alu".
 _CLASSES = {
     "call": "bl",
-    "branch": f"b|bx|blx|cbn?z|b{_CONDITION.pattern}",
+    "branch": "b|bx|blx|cbn?z",
     "multiple": "v?(push|pop|ldm|stm).*|ldrd|strd",
     "load": "ldr.*|lda.*|vldr|tb[bh]",
     "store": "str.*|stl.*",
@@ -34,38 +36,29 @@ _READS_ITS_RESULT = re.compile(r"vn?ml[as]|vfn?m[as]|[su]mlal.*|umaal|movt|bf[ic
 _TWO_OPERAND_FORM = re.compile(r"(add|sub|adc|sbc|and|orr|eor|bic|lsl|lsr|asr|ror|mul)s?")
 
 
-@dataclass(frozen=True)
-class Instruction:
-    address: int
-    size: int
-    kind: str  # a key of the cycle table
-    words: int  # moved by a "multiple" or a VMOV
-    reads: frozenset[str]
-    writes: frozenset[str]
-    conditional: bool
-    jumps: bool
-    target: int | None  # of a direct branch
-    push: int | None  # bytes by which the stack grows; None if it takes a register to tell
-
-
 def decode(code: bytes, address: int) -> Iterator[Instruction]:
     disassembler = capstone.Cs(capstone.CS_ARCH_ARM, capstone.CS_MODE_THUMB | capstone.CS_MODE_MCLASS)
     newer = capstone.Cs(capstone.CS_ARCH_ARM, disassembler.mode | capstone.CS_MODE_V8)  # for VSEL and its kin
-    done = in_it_block = 0
+    done, conditions = 0, list[str]()  # of the rest of an IT block
     while done < len(code) - 1:
         rest, here = code[done:], address + done
         found = list(disassembler.disasm_lite(rest, here)) or list(newer.disasm_lite(rest, here, 1))
-        # What neither knows is left to the core, which runs it or faults.
         for start, size, mnemonic, operands in found or [(here, 4 if rest[1] >= 0xE8 else 2, "unknown", "")]:
             name = mnemonic.partition(".")[0]
-            if in_it_block:
-                name = _CONDITION.sub("", name)
-            yield _instruction(start, size, name, ".f64" in mnemonic, operands, in_it_block > 0)
-            in_it_block = len(name) - 1 if re.fullmatch("it[te]*", name) else max(in_it_block - 1, 0)
+            condition = conditions.pop(0) if conditions else ""
+            if condition:
+                name = name.removesuffix(condition)
+            elif name[0] == "b" and name[1:] in _OPPOSITE:
+                name, condition = "b", name[1:]
+            elif name in ("cbz", "cbnz"):
+                condition = name[2:]
+            elif re.fullmatch("it[te]*", name):
+                conditions = [operands if each == "t" else _OPPOSITE.get(operands, "") for each in name[1:]]
+            yield _instruction(start, size, name, ".f64" in mnemonic, operands, condition)
             done += size
 
 
-def _words(text: str) -> list[str]:
+def words_of(text: str) -> list[str]:
     """The 32-bit registers that `text` names, in order. A double register is two."""
     words = []
     for name in _REGISTER.findall(text):
@@ -73,7 +66,7 @@ def _words(text: str) -> list[str]:
     return words
 
 
-def _instruction(address: int, size: int, name: str, double: bool, operands: str, in_it_block: bool) -> Instruction:
+def _instruction(address: int, size: int, name: str, double: bool, operands: str, condition: str) -> Instruction:
     match = _CLASS.fullmatch(name)
     kind = str(match.lastgroup) if match else "alu"
     first, _, others = operands.partition(",")
@@ -84,7 +77,7 @@ def _instruction(address: int, size: int, name: str, double: bool, operands: str
     elif kind == "long_multiply" or (name == "vmov" and operands.count(",") == 2 and first[0] != "d"):
         low, high, others = operands.split(",", 2)
         first = f"{low},{high}"
-    writes, reads = _words(first), _words(others)
+    writes, reads = words_of(first), words_of(others)
     words = len(writes)
     if kind in ("branch", "call") or _WRITES_NOTHING.fullmatch(name):
         writes, reads = [], writes + reads
@@ -100,11 +93,13 @@ def _instruction(address: int, size: int, name: str, double: bool, operands: str
     return Instruction(
         address,
         size,
+        name,
+        operands,
         kind,
         words if kind == "multiple" or (name == "vmov" and not double) else 1,
         frozenset(reads),
         frozenset(writes),
-        conditional=in_it_block or (kind == "branch" and name not in ("b", "bx", "blx")),
+        condition,
         jumps=is_branch or "pc" in writes or name in ("tbb", "tbh"),
         target=numbers[0] if is_branch and numbers else None,
         push=_push(name, operands, words, numbers, "sp" in writes),

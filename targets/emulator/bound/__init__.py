@@ -1,0 +1,1 @@
+"""The most cycles and stack that a step can take, proven from the binary."""

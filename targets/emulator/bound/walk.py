@@ -1,0 +1,220 @@
+"""Every path through a function at once.
+
+Floats are unknown, and so are integers that data decide. A branch on them goes both ways, and where paths meet their
+states are joined and the higher cost is kept. What reaches the return is then a bound for all of them.
+"""
+
+import bisect
+import functools
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from mcuf_nb.events import Array
+from targets.emulator.abstract.effects import PC
+from targets.emulator.abstract.memory import LARGEST_TABLE, Memory, Places, UnprovenError
+from targets.emulator.abstract.state import State
+from targets.emulator.abstract.values import between, options, settled, unknown
+from targets.emulator.addresses import OUTPUT, STACK, STACK_SIZE, slot
+from targets.emulator.bound import helpers, loops
+from targets.emulator.bound.blocks import Block, Blocks
+from targets.emulator.bound.graph import Loop, Order, weak_order
+from targets.emulator.bound.loops import Turn, Waiting, send
+from targets.emulator.image import Image
+
+MOST_WORK = 4_000_000  # instructions followed
+DEEPEST_CALLS = 32
+_TOP, _NOWHERE = STACK + STACK_SIZE, OUTPUT  # where a walk's stack starts, and where it returns to
+_SWITCH = "__gnu_thumb1_case"  # GCC's helpers for a switch return to the chosen case
+
+
+@dataclass
+class _Function:
+    entry: int
+    computed: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))  # jumps through registers
+    order: Order = ()
+    blocks: set[int] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class _Summary:
+    cycles: float
+    stack: int
+    changes: list[str]  # registers
+
+
+class _NewJumpError(Exception):
+    """A jump through a register leads somewhere new, so the function's blocks must be put in order again."""
+
+
+class Walk:
+    """`results` gives, by name, the least and the most that a function of floats may return."""
+
+    def __init__(self, image: Image, costs: Array, memory: Memory, results: dict[str, tuple[int, int]]) -> None:
+        self._image, self._isa, self._memory = image, image.isa, memory
+        self._blocks = Blocks(image, costs, self._note_stack)
+        self._names = defaultdict[int, list[str]](list)
+        for name, address in image.addresses.items():
+            self._names[address].append(name.partition(".")[0])  # without the suffix of a compiler's clone
+        self._entries = sorted(self._names)
+        self._results = {at: results[name] for at, names in self._names.items() for name in names if name in results}
+        self._summarised = {at for at, names in self._names.items() if any(map(helpers.is_on_floats, names))}
+        self._summarised |= set(self._results)
+        self._functions: dict[int, _Function] = {}
+        self._summaries: dict[int, _Summary] = {}
+        self._calls: list[tuple[_Function, int]] = []  # each with its return address
+        self._work = 0
+        self._most_work: float = MOST_WORK
+        self._top, self._deepest = _TOP, 0  # where the glue left the stack, and the most taken below that
+
+    def bound(self, entry: int, places: Places) -> tuple[State, int]:
+        """The state in which a function returns, and the most stack that it takes. The glue takes none, nor cycles."""
+        outer = self._top, self._deepest, self._work, self._most_work
+        self._top, self._deepest, self._work, self._most_work = _TOP, 0, 0, MOST_WORK
+        try:
+            state = State(self._memory, places | {"sp": _TOP, self._isa.link: _NOWHERE | self._isa.code_bit})
+            returned = self._call(entry, state, _NOWHERE).get(_NOWHERE)
+            if returned is None:
+                raise UnprovenError(f"{self._place(entry)} never returns")
+            return returned, self._deepest
+        finally:
+            self._top, self._deepest, self._work, self._most_work = outer
+
+    def _call(self, entry: int, state: State, back: int) -> Waiting:
+        if len(self._calls) > DEEPEST_CALLS:
+            raise UnprovenError(f"data decide how often {self._place(entry)} calls itself")
+        function = self._functions.get(entry) or self._ordered(_Function(entry))
+        self._calls.append((function, back))
+        try:
+            while True:
+                waiting = {entry: state.copy()}
+                try:
+                    self._run(function.order, waiting)
+                    return waiting
+                except _NewJumpError:
+                    self._ordered(function)
+        finally:
+            self._calls.pop()
+
+    def _ordered(self, function: _Function) -> _Function:
+        function.order, function.blocks = weak_order(
+            function.entry, lambda block: [*self._blocks.successors(block), *sorted(function.computed.get(block, ()))]
+        )
+        self._functions[function.entry] = function
+        return function
+
+    def _run(self, order: Order, waiting: Waiting) -> None:
+        for part in order:
+            if isinstance(part, int):
+                if part in waiting:
+                    self._block(part, waiting.pop(part), waiting)
+            elif not part.members.isdisjoint(waiting):
+                self._loop(part, waiting)
+
+    def _loop(self, loop: Loop, waiting: Waiting) -> None:
+        self._run(loop.body, waiting)  # for paths that enter it in the middle
+        owner = self._entries[bisect.bisect(self._entries, loop.head) - 1]
+        assumed = max(filter(None, map(helpers.most_turns, self._names[owner])), default=None)
+        try:
+            exits = loops.follow(functools.partial(self._turn, loop), waiting.pop(loop.head, None), assumed)
+        except UnprovenError as error:
+            raise self._placed(error, loop.head) from None
+        for address, state in exits.items():
+            send(waiting, address, state)
+
+    def _turn(self, loop: Loop, state: State, allowance: float) -> Turn:
+        waiting: Waiting = {}
+        start, outer = self._work, self._most_work
+        self._most_work = min(outer, start + allowance)
+        try:
+            self._block(loop.head, state, waiting)
+            self._run(loop.body, waiting)
+        finally:
+            self._most_work = outer
+        return Turn(waiting.pop(loop.head, None), waiting, self._work - start)
+
+    def _block(self, address: int, state: State, waiting: Waiting) -> None:
+        block = self._blocks.at(address)
+        self._work += block.length
+        state.cycles += block.cycles
+        try:
+            if self._work > self._most_work:
+                raise UnprovenError(f"after {MOST_WORK:,} instructions the proof had found no end of {{place}}")
+            for each in block.run(state):
+                if PC in each.places:
+                    self._jump(address, block, each, waiting)
+                else:
+                    self._go(address, block.last.end, each, waiting)
+        except UnprovenError as error:
+            raise self._placed(error, address) from None
+
+    def _jump(self, address: int, block: Block, state: State, waiting: Waiting) -> None:
+        targets = options(state.places.pop(PC), state.ranges, LARGEST_TABLE)
+        if targets is None:
+            raise UnprovenError("{place} jumps to an address that data decide")
+        state.cycles += block.jump_cycles
+        for target in targets:
+            each, target = state if len(targets) == 1 else state.copy(), target & ~1
+            if address < self._image.glue_end <= target:
+                self._top = self._stack_pointer(each)
+            if not block.calls:
+                self._go(address, target, each, waiting)
+            elif not self._blocks.holds_code(target):
+                raise UnprovenError("{place} calls an address where there is no code")
+            elif target in self._summarised:
+                self._go(address, block.last.end, self._after_helper(target, each), waiting)
+            else:
+                for back, returned in self._call(target, each, block.last.end).items():
+                    self._go(address, back, self._without_frames(returned), waiting)
+
+    def _go(self, source: int, target: int, state: State, waiting: Waiting) -> None:
+        function, back = self._calls[-1]
+        last = self._blocks.at(source).last
+        is_plain = target in (last.target, last.end) and target in function.blocks
+        is_return = target == back or (last.target is None and self._place(source).startswith(_SWITCH))
+        if not (is_plain or is_return or target in function.computed[source]):
+            if not self._blocks.holds_code(target):
+                raise UnprovenError("{place} jumps to an address where there is no code")
+            function.computed[source].add(target)
+            raise _NewJumpError
+        if target == back and back in function.blocks:
+            raise UnprovenError("{place} calls itself")
+        send(waiting, target, state)
+
+    def _after_helper(self, entry: int, state: State) -> State:
+        summary = self._summaries.get(entry) or self._summarise(entry)
+        state.cycles += summary.cycles
+        self._note_stack(state, summary.stack)
+        state.forget_flags()
+        for name in summary.changes:
+            state.places.pop(name, None)
+        if entry in self._results:
+            state.places[self._isa.arguments[0]] = between(*self._results[entry])
+        return state
+
+    def _summarise(self, entry: int) -> _Summary:
+        given: Places = {name: unknown() for name in self._isa.registers}
+        state, stack = self.bound(entry, given)
+        changes = [name for name in self._isa.registers if state.places.get(name) != given[name]]
+        self._summaries[entry] = _Summary(state.cycles, stack, changes)
+        return self._summaries[entry]
+
+    def _stack_pointer(self, state: State) -> int:
+        pointer = settled(state.read("sp"), state.ranges)
+        if not isinstance(pointer, int):
+            raise UnprovenError("data decide the size of a frame in {place}")
+        return pointer
+
+    def _note_stack(self, state: State, more: int = 0) -> None:
+        self._deepest = max(self._deepest, self._top - self._stack_pointer(state) + more)
+
+    def _without_frames(self, state: State) -> State:
+        pointer = self._stack_pointer(state)
+        for place in [each for each in state.places if isinstance(each, int) and STACK <= each < pointer]:
+            del state.places[place]
+        return state
+
+    def _place(self, address: int) -> str:
+        return str(self._image.function[slot(address)])
+
+    def _placed(self, error: UnprovenError, address: int) -> UnprovenError:
+        return UnprovenError(str(error).replace("{place}", self._place(address)))
