@@ -8,13 +8,21 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from hil.commands import export, fit, init, paper, replay, sweep
+from hil.commands import calibrate, export, fit, init, paper, replay, sweep
 from hil.output.text import printable
 from mcuf_nb.errors import InputError
 from mcuf_nb.version import VERSION
 from targets.base import TargetError
 
-_COMMANDS = {"init": init, "replay": replay, "export": export, "fit": fit, "sweep": sweep, "paper": paper}
+_COMMANDS = {
+    "init": init,
+    "replay": replay,
+    "export": export,
+    "fit": fit,
+    "calibrate": calibrate,
+    "sweep": sweep,
+    "paper": paper,
+}
 _EPILOG = """To begin: mcuf replay falling-body, or mcuf init LOG with a log of your own.
 Exit status: 0 all budgets met; 1 a budget broken, or the filter or the target failed; 2 bad input."""
 

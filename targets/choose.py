@@ -22,6 +22,16 @@ def name_or_file(name: str, folder: Path) -> str | Path:
     return folder / name
 
 
+def core_or_file(name: str) -> str | Path:
+    """A core's name, or else the path of a profile that can be read."""
+    if name in CORES:
+        return name
+    if not os.path.isfile(name):
+        raise InputError(f"{name!r} is neither a core nor a profile file. {suggest(name, CORES)}")
+    load_profile(Path(name))
+    return Path(name)
+
+
 def open_target(
     name: str | Path, model: Model, settings: Settings, options: TargetOptions, realtime: bool = False
 ) -> Target:

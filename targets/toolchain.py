@@ -78,12 +78,10 @@ class Compiler(ABC):
         flags: Sequence[str] = (),
     ) -> None:
         """Compile and link, with no start-up code. What the linker script's ENTRY and KEEP do not reach is dropped."""
-        if optimize not in LEVELS:
-            raise InputError(f"unknown optimisation level {optimize!r}. Choose from: {', '.join(LEVELS)}.")
         # Absolute paths cannot be taken for options.
         result = self._call(
             *self._before(profile),
-            optimize,
+            level_named(optimize),
             *_FLAGS,
             *flags,
             *(f"-I{folder.absolute()}" for folder in includes),
@@ -201,6 +199,14 @@ def _zig_cache() -> Path:
 def _wrap(source: str, *functions: str) -> list[str]:
     # This is the one spelling that GCC and every zig take.
     return [str(RUNTIME / source), *(f"-Wl,-wrap,{name}" for name in functions)]
+
+
+def level_named(name: str) -> str:
+    """One of LEVELS, from "-O2", "O2" or "2"."""
+    level = "-O" + name.strip().removeprefix("-").removeprefix("O")
+    if level not in LEVELS:
+        raise InputError(f"unknown optimisation level {name!r}. Choose from: {', '.join(LEVELS)}.")
+    return level
 
 
 def compilers_for(profile: Profile) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from hil.scenario import bundled_names
 from hil.scenario.overrides import parse_value, split_assignment
+from targets.profile import CORES
 
 
 def add_scenario(parser: ArgumentParser) -> None:
@@ -26,7 +27,7 @@ def add_compiler(parser: ArgumentParser) -> None:
 
 
 def add_target(parser: ArgumentParser) -> None:
-    cores = "cortex-m0plus, cortex-m3, cortex-m4f, cortex-m33, cortex-m7"
+    cores = ", ".join(CORES)
     parser.add_argument("--target", metavar="T", help=f"host (default), {cores}, a profile file, serial or qemu")
     add_compiler(parser)
 

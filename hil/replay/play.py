@@ -19,7 +19,7 @@ from hil.scenario.options import Timing
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import NO_SENSOR
 from mcuf_nb.runtime.engine import Engine
-from targets.base import TargetError
+from targets.base import Facts, TargetError
 from targets.choose import open_target
 
 _SLOW_PIECE = 512  # samples at a time for any target but the host, so that progress shows
@@ -30,6 +30,7 @@ class Played:
     summary: dict[str, Any]  # has "error" if the run was cut short
     checks: list[Check]
     tally: Tally
+    facts: Facts
     stop: TargetError | KeyboardInterrupt | None  # what cut it short
 
     @property
@@ -69,7 +70,7 @@ def play(scenario: Scenario, source: Source, watchers: Sequence[Callable[[Batch]
         summary["warnings"].append(
             "in real time, response times are the emulator's own. The virtual clock gives the core's"
         )
-    return Played(summary, check_budgets(scenario, summary, tally, facts), tally, stop)
+    return Played(summary, check_budgets(scenario, summary, tally, facts), tally, facts, stop)
 
 
 def play_through(scenario: Scenario, source: Source, watchers: Sequence[Callable[[Batch], None]] = ()) -> Played:

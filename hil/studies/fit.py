@@ -1,6 +1,9 @@
-"""A scenario on every core, in both precisions."""
+"""A scenario on every core, in both precisions, at one or more levels of optimisation."""
 
-from dataclasses import replace
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from hil.output.text import Table, figure
 from hil.replay.play import play_through
@@ -11,25 +14,38 @@ from mcuf_nb.errors import InputError
 from mcuf_nb.settings import PRECISIONS
 from targets.base import TargetError
 from targets.choose import NAMES
-from targets.profile import CORES
+from targets.profile import CORES, load_profile
+from targets.toolchain import compilers_for
 
 PASS = "pass"
-_FIGURES = ("worst step", "forced", "response", "load", "flash", "ram", "stack")
+_FIGURES = ("worst step", "forced", "bound", "response", "load", "flash", "ram", "stack")
 
 
-def fit_table(scenario: Scenario, source: Source) -> Table:
-    """Each row ends with PASS, or with why not."""
-    scenario = replace(scenario, options=replace(scenario.options, sources=()))
+@dataclass(frozen=True)
+class Fit:
+    table: Table  # each row ends with PASS, or with why not
+    notes: list[str]  # what the bounds assume, and why a row has none
+
+
+def fit(scenario: Scenario, source: Source, cores: Sequence[str | Path] = (), levels: Sequence[str] = ()) -> Fit:
+    """By default on every core and the scenario's own profile, and at the scenario's level, which is then not shown."""
+    cores = cores or [*CORES, *([] if scenario.target in NAMES else [scenario.target])]
     group = next(iter([*scenario.budget.rmse, *scenario.known_states]), "")
-    table = [["core", "precision", *_FIGURES, f"rmse {group}".strip(), "result"]]
-    for core in [*CORES, *([] if scenario.target in NAMES else [scenario.target])]:
-        for precision in PRECISIONS:
-            variant = replace(scenario, target=core, settings=replace(scenario.settings, precision=precision))
-            table.append([str(core), precision, *_row(variant, source, group)])
-    return table
+    table = [["core", "precision", *(["level"] if levels else []), *_FIGURES, f"rmse {group}".strip(), "result"]]
+    notes: list[str] = []
+    for core, precision, level in itertools.product(cores, PRECISIONS, levels or [scenario.options.optimize]):
+        options = replace(scenario.options, sources=(), optimize=level)
+        if options.compiler and options.compiler not in (usable := compilers_for(load_profile(core))):
+            notes.append(f"{core} is built with {usable[0]}, as {options.compiler} cannot build for it.")
+            options = replace(options, compiler=usable[0])
+        settings = replace(scenario.settings, precision=precision)
+        names = [str(core), precision, *([level] if levels else [])]
+        variant = replace(scenario, target=core, settings=settings, options=options)
+        table.append([*names, *_row(variant, source, group, " ".join(names), notes)])
+    return Fit(table, list(dict.fromkeys(notes)))
 
 
-def _row(scenario: Scenario, source: Source, group: str) -> list[str]:
+def _row(scenario: Scenario, source: Source, group: str, name: str, notes: list[str]) -> list[str]:
     blank = ["-"] * (len(_FIGURES) + 1)
     try:
         plan.start(scenario.model, scenario.settings)
@@ -39,13 +55,20 @@ def _row(scenario: Scenario, source: Source, group: str) -> list[str]:
         played = play_through(scenario, source)
     except TargetError as error:
         return [*blank, f"stopped: {error}"]
-    summary = played.summary
+    summary, facts = played.summary, played.facts
+    if facts.bound:
+        notes.append(f"The bound is proven from the binary, as is the stack. {facts.bound.assumes}")
+    else:
+        notes.append(f"{name} has no bound, since {facts.no_bound}. Its figures are measured, not proven.")
+    notes += facts.warnings
     return [
         figure(summary.get("latency_us", {}).get("max"), "us"),
         figure(summary.get("forced", {}).get("latency_us"), "us"),
+        figure(facts.bound.latency_us if facts.bound else None, "us"),
         figure(summary.get("response_us", {}).get("max"), "us"),
         figure(summary["cpu_load"], "share"),
-        *(figure(summary["memory"][name], "bytes") for name in ("flash", "ram", "stack")),
+        *(figure(summary["memory"][name], "bytes") for name in ("flash", "ram")),
+        figure(facts.bound.stack if facts.bound else summary["memory"]["stack"], "bytes"),
         figure(summary["rmse"].get(group)),
         f"fails {'; '.join(played.broken)}" if played.broken else PASS,
     ]

@@ -1,5 +1,7 @@
 """Every emulated core gives the host's bits."""
 
+import itertools
+
 import pytest
 
 from mcuf_nb import Status, builtin_model
@@ -35,7 +37,7 @@ def test_guarded(name, precision, core):
     assert_parity(core, MODELS[name], Settings(precision=precision))
 
 
-@pytest.mark.parametrize(("kind", "core"), list(zip(KINDS[:-1], CORES, strict=True)))
+@pytest.mark.parametrize(("kind", "core"), list(zip(itertools.cycle(KINDS[:-1]), CORES)))
 @pytest.mark.parametrize(("name", "precision"), [("mixed", "float64"), ("falling_body", "float32")])
 def test_the_other_kinds(kind, core, name, precision):
     assert_parity(core, MODELS[name], Settings(kind, precision=precision))

@@ -127,7 +127,7 @@ def test_a_port_is_run_in_place_of_the_generated_code(mcuf, walk, monkeypatch):
 def test_fit_lists_each_core_and_precision_with_the_budget_that_fails(mcuf, walk, monkeypatch):
     pytest.importorskip("unicorn")
     status, out, _ = mcuf("fit", walk, "--set", "budget.deadline=50 us")
-    rows = {tuple(line.split()[:2]): line for line in out.splitlines() if line.startswith("cortex")}
+    rows = {tuple(line.split()[:2]): line for line in out.splitlines() if line.startswith(CORES)}
     assert (status, set(rows)) == (0, {(core, precision) for core in CORES for precision in ("float32", "float64")})
     assert rows["cortex-m0plus", "float64"].endswith("fails deadline")
     assert rows["cortex-m4f", "float32"].endswith("pass")

@@ -146,7 +146,7 @@ def test_on_a_core_the_cost_is_in_cycles_and_grows_with_the_cap(cart_scenario):
     vary, keys = {"filter.max_iterations": [1, 4]}, {"filter.epsilon": 0}
     one, four = run_sweep(cart_scenario, vary, runs=2, target="cortex-m7", overrides=keys).rows
     assert one["cycles"] < four["cycles"]
-    assert one["latency_us"] == pytest.approx(one["cycles"] * 1.25 / 480, rel=1e-3)
+    assert one["latency_us"] == pytest.approx(one["cycles"] / 480, rel=1e-3)
 
 
 def test_a_true_track_that_diverges_is_named_with_its_start():

@@ -8,7 +8,7 @@
 
 typedef uint32_t __attribute__((may_alias)) word;
 
-/* As in any C library, words are moved whole if both ends are aligned, and four at a time. */
+/* As in any C library, words are moved whole if both ends are aligned. */
 static inline __attribute__((always_inline)) int is_aligned(const void *a, const void *b)
 {
     return (((uintptr_t)a | (uintptr_t)b) & 3u) == 0u;
@@ -19,11 +19,6 @@ WEAK void *memset(void *to, int value, size_t count)
     unsigned char *target = to;
     if (is_aligned(to, to)) {
         const word pattern = 0x01010101u * (unsigned char)value;
-        for (; count >= 16; count -= 16, target += 16) {
-            word *words = (word *)target;
-            words[0] = pattern, words[1] = pattern, words[2] = pattern, words[3] = pattern;
-            KEEP_LOOP();
-        }
         for (; count >= 4; count -= 4, target += 4) {
             *(word *)target = pattern;
             KEEP_LOOP();
