@@ -7,15 +7,16 @@ import numpy as np
 
 from hil.logs import stamps
 from hil.logs.cells import Numbers
-from hil.logs.findings import Cells, Findings, Floats, Ints, Mask
+from hil.logs.findings import Cells, Findings, Ints, Mask
 from hil.logs.format import CLOCK_DIGITS, LogFormat
 from hil.logs.heading import Heading
 from hil.logs.series import Series, series_of
 from hil.logs.times import Times
-from hil.logs.units import MAX_NS, TimeBase, days_at_1970, middle
+from hil.logs.units import MAX_NS, TimeBase, days_at_1970, middle, words_in
 from mcuf_nb.errors import InputError
 
-DATE_NAME = re.compile(r"date|datum|fecha", re.IGNORECASE)
+DATE_NAME = re.compile(r"(?<!up)date|datum|fecha", re.IGNORECASE)
+_SETTLING_ROWS = 200
 _ROWS_FOR_A_RANGE = 20
 
 
@@ -37,22 +38,30 @@ class RateClock:
         return False
 
 
+def is_calendar(names: Sequence[str]) -> bool:
+    """Whether these columns begin with a date in three parts, and go on."""
+    return len(names) > 3 and [words_in(name)[-1:] for name in names[:3]] == [["year"], ["month"], ["day"]]
+
+
 class ColumnClock:
     """Adds up the columns. `time_unit` is that of the last, and the others go by their names."""
 
     def __init__(self, columns: Mapping[int, Numbers], heading: Heading, format: LogFormat, findings: Findings) -> None:
-        *firsts, self._last = columns
+        indices = list(columns)
+        self._calendar = indices[:3] if is_calendar([heading.name(index) for index in indices]) else []
+        *firsts, self._last = (index for index in indices if index not in self._calendar[1:])
         self._heading, self._findings = heading, findings
         bases = {index: TimeBase(heading.unit(index) or "s", None) for index in firsts}
         guessed = (format.guessed or {}).get("time_unit")
         stated = heading.unit(self._last)
-        # A unit that the format fixes is no guess to report.
-        given = format.time_unit or (stated if self._last in heading.fixed else None)
+        # A unit that the format fixes is no guess to report, nor is that of a part.
+        given = format.time_unit or (stated if firsts or self._last in heading.fixed else None)
         bases[self._last] = TimeBase(given, stated, str(guessed) if guessed else None)
         self._parts = {index: Times(columns[index], base, format.date_order, findings) for index, base in bases.items()}
         self._settled = not firsts
         self._date_in_digits = False
-        self._assumed_ns: Floats | None = None  # the count and the largest of such values
+        self._assumes_ns = False
+        self._rows = self._largest_part = 0
 
     @property
     def base(self) -> TimeBase:
@@ -63,53 +72,59 @@ class ColumnClock:
 
     def read(self, columns: Mapping[int, Cells], lines: Ints) -> tuple[Ints, Mask]:
         """The times, and which of them are usable."""
-        cells = [columns[index] for index in self._parts]
-        if not self._settled:
-            self._settle([series_of(each[:200]) for each in cells])
-        if self._date_in_digits:
-            cells[0] = list(map(stamps.spell_date, series_of(cells[0]).values.tolist()))
         total, usable = np.zeros(len(lines), np.int64), np.ones(len(lines), bool)
-        for part, own in zip(self._parts.values(), cells, strict=True):
-            ns, known = part.read(own, lines)
+        for part, cells in zip(self._parts.values(), self._cells(columns), strict=True):
+            ns, known = part.read(cells, lines)
             total += np.where(known & usable, ns, 0)
             usable &= known & (np.abs(total) < MAX_NS)
-        if self._assumed_ns is not None:
-            self._assumed_ns = np.array(
-                [self._assumed_ns[0] + usable.sum(), ns[usable].max(initial=self._assumed_ns[1])]
-            )
+        self._rows += int(usable.sum())
+        self._largest_part = int(ns[usable].max(initial=self._largest_part))
         return total, usable
 
-    def _settle(self, parts: Sequence[Series]) -> None:
-        """Read from the first rows what kind of thing each of several columns is."""
-        first, last = parts[0].finite, parts[-1].finite
-        if not len(first) or not len(last):
+    def _cells(self, columns: Mapping[int, Cells]) -> list[Cells]:
+        """Those of each part, spelt so that each can be read alone."""
+        first, *others = (columns[index] for index in self._parts)
+        if self._calendar:
+            year, month, day = (series_of(columns[index]).values for index in self._calendar)
+            first = np.where(year < 100, year + 2000, year) * 10000 + month * 100 + day
+        if not self._settled:
+            self._settle(series_of(first[:_SETTLING_ROWS]), series_of(others[-1][:_SETTLING_ROWS]))
+        if self._date_in_digits:
+            first = list(map(stamps.spell_date, series_of(first).values.tolist()))
+        return [first, *(list(map(stamps.with_seconds, each)) if isinstance(each, list) else each for each in others)]
+
+    def _settle(self, first: Series, last: Series) -> None:
+        """Read from the first rows what kind of thing the first and the last of several columns are."""
+        if not len(first.finite) or not len(last.finite):
             return
         self._settled = True
-        index, size = next(iter(self._parts)), middle(first)
-        is_date = not parts[0].is_time and bool(DATE_NAME.search(self._heading.name(index)))
-        if is_date and days_at_1970(size) and size < 10**5:
-            self._parts[index].base.given = "d"
-        elif is_date or (not parts[0].is_time and 19700101 <= size <= 20991231 and size % 10000 <= 1231):
-            self._date_in_digits = is_date = size < 10**8
-        base = self._parts[self._last].base
-        if parts[-1].is_time or base.given or base.stated or base.guessed:
+        index, size = next(iter(self._parts)), middle(first.finite)
+        first_base, last_base = self._parts[index].base, self._parts[self._last].base
+        named_date = first.is_number and bool(DATE_NAME.search(self._heading.name(index)))
+        if named_date and days_at_1970(size) and size < 10**5:
+            first_base.given = "d"
+        elif first.is_number:
+            is_yyyymmdd = 19700101 <= size <= 20991231 and size % 10000 <= 1231
+            self._date_in_digits = is_yyyymmdd or (named_date and size < 10**6)
+        if last.is_time or last_base.given or last_base.guessed:
             return
-        whole_days = is_date or (parts[0].is_time and not (first % 86400).any())
-        if not whole_days and self._parts[index].base.given == "s" and not (last % 1).any():
-            base.given, self._assumed_ns = "ns", np.zeros(2)
+        whole_days = self._date_in_digits or (first.is_time and not (first.finite % 86400).any())
+        if first_base.given == "d" and last.finite.max() < 1:
+            last_base.given = "d"
+        elif first_base.given == "s" and not whole_days and not (last.finite % 1).any():
+            last_base.given, self._assumes_ns = "ns", True
 
     def finish(self) -> bool:
         """Warn of what all the rows have shown. Returns whether to read them again, as a clock's digits."""
         last, label = self._parts[self._last], self._heading.label(self._last)
-        if self._assumed_ns is not None and self._assumed_ns[0] >= _ROWS_FOR_A_RANGE and 0 < self._assumed_ns[1] < 1e6:
-            unit = "ms" if self._assumed_ns[1] < 1000 else "us"
+        if self._assumes_ns and self._rows >= _ROWS_FOR_A_RANGE and 0 < self._largest_part < 10**6:
             self._findings.warn(
-                f"{label} is read as nanoseconds, but is never over {self._assumed_ns[1]:.0f}. "
-                f'Set time_unit to its unit, perhaps "{unit}".'
+                f"{label} is read as nanoseconds, but is never over {self._largest_part}. "
+                f'Set time_unit to its unit, perhaps "{"ms" if self._largest_part < 1000 else "us"}".'
             )
         if last.base.unit == CLOCK_DIGITS or not last.digits.proven:
             return False
-        if not (last.base.given or last.base.stated) or self._assumed_ns is not None:
+        if not (last.base.given or last.base.stated):
             return True
         if last.base.unit == "s":
             self._findings.warn(

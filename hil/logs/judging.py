@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hil.logs.clock import DATE_NAME
 from hil.logs.clock_digits import DigitsWatch
 from hil.logs.columns import fold
 from hil.logs.format import CLOCK_DIGITS, NANOSECONDS
 from hil.logs.heading import Heading
 from hil.logs.series import Series
-from hil.logs.units import likely_unit, unix_unit, witnessed_unit
+from hil.logs.units import days_at_1970, likely_unit, middle, unix_unit, witnessed_unit
 
 _TIME_NAME = re.compile(
-    r"time|stamp|zeit|temps|tiempo|tempo|epoch|clock|elapsed|millis|micros|\b(date|datum|utc|gpst|tow|ticks?)\b"
+    r"time|stamp|zeit|temps|tiempo|tempo|epoch|clock|elapsed|millis|micros|\b(date|datum|utc|gpst|i?tow|ticks?)\b"
     r"|(^|\.)(t|ts|secs?|seconds|[mun]s)\b"
 )
 
@@ -38,13 +39,13 @@ def is_named_as_time(name: str) -> bool:
 
 
 def judge(heading: Heading, series: Sequence[Series]) -> list[Judged]:
-    named = [is_named_as_time(heading.name(i)) or each.is_time for i, each in enumerate(series)]
-    alone = [_judge_alone(each, named[i], each.unit or heading.unit(i)) for i, each in enumerate(series)]
+    alone = [_judge_alone(each, heading.name(i), each.unit or heading.unit(i)) for i, each in enumerate(series)]
     witnesses = [i for i, each in enumerate(alone) if each.is_clock and (each.series.is_time or each.evidence)]
     return [_cross_checked(index, alone, witnesses[:8], heading) for index in range(len(series))]
 
 
-def _judge_alone(series: Series, named: bool, stated: str | None) -> Judged:
+def _judge_alone(series: Series, name: str, stated: str | None) -> Judged:
+    named = is_named_as_time(name) or series.is_time
     if not series.is_number:
         return Judged(series, named, named and series.rises, None, None)
     unix = unix_unit(series.finite) if series.rises else None
@@ -52,6 +53,8 @@ def _judge_alone(series: Series, named: bool, stated: str | None) -> Judged:
         return Judged(series, named, named and series.rises, stated, "as the file says")
     if unix:
         return Judged(series, named, True, unix, "as it has the size of a Unix time")
+    if DATE_NAME.search(name) and days_at_1970(middle(series.finite)):
+        return Judged(series, named, named and series.rises, "d", None)
     digits = DigitsWatch()
     digits.watch(series.values)
     if digits.proven and series.rises:

@@ -13,7 +13,7 @@ from mcuf_nb.validation.units import frequency
 
 FORMAT_KEYS = tuple(field.name for field in fields(LogFormat))
 READING_KEYS = ("time", "rate", *FORMAT_KEYS)
-MAX_TIME_COLUMNS = 5  # a date, hours, minutes, seconds and their fraction
+MAX_TIME_COLUMNS = 7  # from the year to the fraction of a second
 
 
 def parse_format(table: dict[str, Any], folder: Path) -> LogFormat:

@@ -1,19 +1,21 @@
 """Times that are spread over several columns: seconds and their fraction, a date and a clock, a week and seconds."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hil.logs.clock import DATE_NAME
+from hil.logs.clock import DATE_NAME, is_calendar
 from hil.logs.format import CLOCK_DIGITS, NANOSECONDS
 from hil.logs.heading import Heading
 from hil.logs.judging import Judged
 from hil.logs.series import Series
-from hil.logs.units import UNITS
+from hil.logs.units import UNITS, days_at_1970, words_in
 
 _FRACTIONS = ("ms", "us", "ns")
+_DAY = 86400
+_NO_UNIT = ""
+"""What a rule returns for a part that is written as a date or a clock time."""
 
 
 @dataclass(frozen=True)
@@ -24,95 +26,124 @@ class Group:
     unit: str | None
 
 
-def groups(heading: Heading, columns: Sequence[Judged]) -> Iterator[Group]:
-    """Each run of neighbouring columns that are parts of one time."""
-    taken: set[int] = set()
-    for start in range(len(columns) - 1):
-        if start in taken:
-            continue
-        if _continues(heading, columns, start + 1, start, (_is_week_and_time, _is_day_and_time)):
-            taken.add(start + 1)
-            yield Group((start + 1, start), _unit_after(columns[start]))
-            continue
-        end, unit = start, None
-        while end + 1 < len(columns) and end - start < 4:
-            fraction = _fraction_unit(heading, columns, end, end + 1)
-            if not fraction and not _continues(heading, columns, end, end + 1, _RULES):
-                break
-            end, unit = end + 1, fraction or _unit_after(columns[end + 1])
-        if end > start:
-            taken.update(range(start, end + 1))
-            yield Group(tuple(range(start, end + 1)), unit)
-
-
-def _unit_after(part: Judged) -> str | None:
-    """Without evidence, reading settles what a number after a date is."""
-    return part.unit if part.evidence else None
-
-
 @dataclass(frozen=True)
 class _Part:
     judged: Judged
     name: str
     stated: str | None
 
+    @property
+    def series(self) -> Series:
+        return self.judged.series
 
-def _is_week_and_time(first: _Part, second: _Part) -> bool:
-    values = second.judged.series.finite
-    within = first.stated == "week" and values.max() * NANOSECONDS.get(second.stated or "s", 0) <= NANOSECONDS["week"]
-    return within and second.judged.series.rises and (second.judged.named or second.stated is not None)
-
-
-def _is_day_and_time(first: _Part, second: _Part) -> bool:
-    day, time = first.judged.series, second.judged.series
-    if day.is_time:
-        is_day = not (day.finite % 86400).any() and day.finite.min() > 2 * 86400
-    else:
-        is_day = bool(DATE_NAME.search(first.name)) and not (day.finite % 1).any() and day.finite.min() > 10**4
-    if time.is_time:
-        return is_day and time.finite.max() < 2 * 86400
-    # A counter since power-on beside a date is no time of day, but nothing tells them apart unless it is marked.
-    return is_day and (second.judged.unit == CLOCK_DIGITS or (second.stated == "h" and time.finite.max() < 24))
+    @property
+    def stem(self) -> list[str]:
+        """The words of its name, less any unit of time."""
+        return [word for word in words_in(self.name) if word not in UNITS]
 
 
-def _is_clock_face(first: _Part, second: _Part) -> bool:
-    in_turn = (first.stated, second.stated) in (("h", "min"), ("min", "s"))
-    return in_turn and not _stem(first.name) and not _stem(second.name) and second.judged.series.finite.max() < 61
+_Rule = Callable[[_Part, _Part], str | None]
+"""Gives the second part's unit if it continues the first, and else None."""
 
 
-_Rule = Callable[[_Part, _Part], bool]
-_RULES = (_is_week_and_time, _is_day_and_time, _is_clock_face)
+def groups(heading: Heading, columns: Sequence[Judged]) -> Iterator[Group]:
+    """Each set of columns that are parts of one time. They stand side by side, unless their names pair them."""
+    parts = [_Part(each, heading.name(index), heading.unit(index)) for index, each in enumerate(columns)]
+    taken: set[int] = set()
+    for start, part in enumerate(parts):
+        if start in taken:
+            continue
+        group = _reversed_pair(parts, start) or _run(parts, start)
+        if len(group.columns) == 1 and part.stated in _FRACTIONS:
+            group = _named_pair(parts, start) or group
+        if len(group.columns) > 1:
+            taken.update(group.columns)
+            yield group
 
 
-def _continues(heading: Heading, columns: Sequence[Judged], first: int, second: int, rules: Sequence[_Rule]) -> bool:
-    parts = [_Part(columns[i], heading.name(i), heading.unit(i)) for i in (first, second)]
-    return all(len(part.judged.series.finite) for part in parts) and any(rule(*parts) for rule in rules)
-
-
-def _stem(name: str) -> list[str]:
-    """The words of a name, less any unit of time."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
-    return [word.casefold() for word in words if word.casefold() not in UNITS]
-
-
-def _fraction_unit(heading: Heading, columns: Sequence[Judged], first: int, second: int) -> str | None:
-    """The unit of the second column, if it is the fraction of the whole seconds in the first."""
-    whole, part = columns[first].series, columns[second].series
-    known = np.isfinite(whole.values) & np.isfinite(part.values)
-    seconds, fractions = whole.values[known], part.values[known]
-    if not part.is_number or len(seconds) < 2 or (seconds % 1).any() or (fractions % 1).any() or fractions.min() < 0:
+def _reversed_pair(parts: Sequence[_Part], start: int) -> Group | None:
+    """A time before its date or its week."""
+    if start + 1 == len(parts):
         return None
-    stated = heading.unit(second)
-    unit = stated or next((each for each in _FRACTIONS if fractions.max() * NANOSECONDS[each] < 1e9), None)
-    if unit not in _FRACTIONS or heading.unit(first) not in (None, "s"):
+    unit = _continues(parts[start + 1], parts[start], (_time_of_week, _time_of_day))
+    return None if unit is None else Group((start + 1, start), unit or None)
+
+
+def _run(parts: Sequence[_Part], start: int) -> Group:
+    end, unit = start, None
+    if is_calendar([part.name for part in parts[start : start + 4]]) and parts[start + 3].stated == "h":
+        end, unit = start + 3, "h"
+    while end + 1 < len(parts) and (found := _continues(parts[end], parts[end + 1], _RULES)) is not None:
+        end, unit = end + 1, found or None
+        if unit in _FRACTIONS:
+            break
+    return Group(tuple(range(start, end + 1)), unit)
+
+
+def _named_pair(parts: Sequence[_Part], fraction: int) -> Group | None:
+    own = parts[fraction]
+    for index, part in enumerate(parts):
+        if part.stated == "s" and part.stem == own.stem and (unit := _continues(part, own, (_fraction,))):
+            return Group((index, fraction), unit)
+    return None
+
+
+def _continues(first: _Part, second: _Part, rules: Sequence[_Rule]) -> str | None:
+    if not len(first.series.finite) or not len(second.series.finite):
+        return None
+    return next((unit for rule in rules if (unit := rule(first, second)) is not None), None)
+
+
+def _time_of_week(week: _Part, time: _Part) -> str | None:
+    if week.stated != "week" or not time.series.rises or not (time.judged.named or time.stated):
+        return None
+    return time.stated or ("s" if time.series.finite.max() <= 7 * _DAY else "ms")
+
+
+def _time_of_day(day: _Part, time: _Part) -> str | None:
+    days, largest = day.series.finite, time.series.finite.max()
+    if day.series.is_time:
+        is_day = not (days % _DAY).any() and days.min() > 2 * _DAY
+    else:
+        is_day = bool(DATE_NAME.search(day.name)) and not (days % 1).any() and days.min() > 10**4
+    if not is_day:
+        return None
+    if time.series.is_time:
+        return _NO_UNIT if largest < 2 * _DAY else None
+    if time.judged.unit == CLOCK_DIGITS or (time.stated == "h" and largest < 24):
+        return time.judged.unit
+    if time.judged.named and largest < 1 and not day.series.is_time and days_at_1970(days[0]):
+        return "d"
+    # A counter since power-on beside a date is told from a time of day only at midnight.
+    at_midnight = np.diff(time.series.values)[np.diff(day.series.values) > 0]
+    if time.judged.named and (at_midnight < 0).any():
+        return time.stated or ("s" if largest < _DAY else "ms")
+    return None
+
+
+def _clock_face(larger: _Part, smaller: _Part) -> str | None:
+    in_turn = (larger.stated, smaller.stated) in (("h", "min"), ("min", "s"))
+    return smaller.stated if in_turn and larger.stem == smaller.stem and smaller.series.finite.max() < 61 else None
+
+
+def _fraction(whole: _Part, part: _Part) -> str | None:
+    known = np.isfinite(whole.series.values) & np.isfinite(part.series.values)
+    seconds, fractions = whole.series.values[known], part.series.values[known]
+    are_counts = len(seconds) > 1 and not (seconds % 1).any() and not (fractions % 1).any() and fractions.min() >= 0
+    if not part.series.is_number or not are_counts or whole.stated not in (None, "s"):
+        return None
+    unit = part.stated or next((each for each in _FRACTIONS if fractions.max() * NANOSECONDS[each] < 1e9), None)
+    if unit not in _FRACTIONS:
         return None
     fractions = fractions * NANOSECONDS[unit] / 1e9
     if fractions.max() >= 1 or not Series(seconds - seconds[0] + fractions).rises:
         return None
-    same_second = np.diff(seconds) == 0
-    carries = (np.diff(seconds) > 0).any() and (np.diff(fractions) < 0).any()
-    is_seconds = columns[first].named or heading.unit(first) == "s"
-    if stated and is_seconds and _stem(heading.name(second)) in ([], _stem(heading.name(first))):
+    if part.stated and (whole.judged.named or whole.stated) and part.stem in ([], whole.stem):
         return unit
-    fills = same_second.mean() > 0.3 and (np.diff(fractions)[same_second] > 0).mean() > 0.95 and fractions.max() > 0.4
-    return unit if fills and carries and whole.rises else None
+    # With no names to go by, it must fill each second, and start again at the next.
+    steps, same_second = np.diff(fractions), np.diff(seconds) == 0
+    fills = same_second.mean() > 0.3 and (steps[same_second] > 0).mean() > 0.95 and fractions.max() > 0.4
+    return unit if fills and (steps < 0).any() and whole.series.rises else None
+
+
+_RULES = (_fraction, _time_of_week, _time_of_day, _clock_face)

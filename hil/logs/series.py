@@ -51,6 +51,7 @@ def _bounded(values: Floats) -> Floats:
 
 
 def _from_text(cells: list[str], mark: str) -> Series:
+    cells = [stamps.with_seconds(cell) if ":" in cell else cell for cell in cells]
     present = [cell for cell in cells if not is_missing(cell)]
     # The first few tell whether to look for dates, which costs more than numbers do.
     if 2 * sum(stamps.kind_of(cell) is not None for cell in present[:9]) > len(present[:9]):

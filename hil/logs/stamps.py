@@ -23,6 +23,7 @@ _DATED = re.compile(rf"{_DATE}(?:(?:[T_]|,?\s+){_CLOCK}{_ZONE})?", re.IGNORECASE
 _COMPACT = re.compile(r"^(19[7-9]\d|20\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-6]\d)(?!\d)")
 _OF_DAY = re.compile(r"(?=\d+:\d+:)" + _CLOCK.replace(r"\d\d?", r"\d{1,4}", 1) + _ZONE, re.IGNORECASE)
 _OF_HOUR = re.compile(r"(\d{1,4}):([0-5]\d)[.,](\d{1,30})")
+_NO_SECONDS = re.compile(r"^\s*(\d\d?:\d\d)(?![:.,\d])")
 
 PERIODS = {"clock": DAY, "minutes": HOUR}
 """After how long each kind of time starts again from zero."""
@@ -46,6 +47,11 @@ def date_orders(cells: Iterable[str]) -> set[str]:
         return {"dmy"}
     valid = {order: sum(_midnight(date, order) is not None for date in dates) for order in ("dmy", "mdy")}
     return {order for order, count in valid.items() if count == max(valid.values())}
+
+
+def with_seconds(cell: str) -> str:
+    """Beside a date, 12:30 is hours and minutes."""
+    return _NO_SECONDS.sub(r"\1:00", cell)
 
 
 def spell_date(number: float) -> str:

@@ -104,8 +104,9 @@ class Times:
         else:
             return None
         usable = np.abs(seconds) < MAX_NS / 1e9
-        # A float holds neither to better than a microsecond.
-        return np.rint(np.where(usable, seconds, 0.0) * 1e6).astype(np.int64) * 1000, usable
+        # Spreadsheets mean a count of days to the millisecond; the digits below that are rounding.
+        tick = NANOSECONDS["ms" if self.base.unit == "d" else "us"]
+        return np.rint(np.where(usable, seconds, 0.0) * (1e9 / tick)).astype(np.int64) * tick, usable
 
     def _read_each(self, cells: Sequence[str], lines: Ints, own_scales: dict[int, int]) -> tuple[Floats, list[str]]:
         """Fills `own_scales` for the rows that carry their own unit."""

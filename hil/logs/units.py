@@ -28,19 +28,27 @@ UNITS[CLOCK_DIGITS] = CLOCK_DIGITS
 _DECIMAL_UNITS = ("s", "ms", "us", "ns")
 _UNIX_SECONDS = (1e9, 2.2e9)  # 2001 to 2039
 _DAYS_AT_1970 = (25569, 719529, 2440587.5)  # as spreadsheets, MATLAB and astronomers count
-_ROUND_MINUTES = np.array([2, 3, 5, 10, 15, 20, 30, 60])
+_ROUND_MINUTES = np.array([2, 3, 4, 5, 6, 10, 15, 20, 30, 60])
 _MILLIS_AT_START = 1000
-"""Whole numbers that rise by one are milliseconds if they start after this. Seconds would start near zero."""
+"""Whole numbers that rise by one are milliseconds if they start after this. Seconds would start near zero.
+
+Fewer than 60 of them could still be a clock's digits.
+"""
 _WITNESSED_SECONDS = 3.0
 """Another clock settles a unit over this span, even if it shows whole seconds only."""
 
 
+def words_in(name: str) -> list[str]:
+    """The words of a name in lower case, as in `t_us` and `TimeUS`."""
+    return [word.casefold() for word in re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))]
+
+
 def unit_in(name: str) -> str | None:
     """The time unit that a name ends with, as in `Time (ms)`, `t_us`, `TimeUS` and `millis`."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    words = words_in(name)
     if CLOCK_DIGITS in name.casefold():
         return CLOCK_DIGITS
-    return UNITS.get(words[-1].casefold()) if words else None
+    return UNITS.get(words[-1]) if words else None
 
 
 def days_at_1970(size: float) -> float:
@@ -89,7 +97,7 @@ def likely_unit(times: Floats, decimals: bool = False) -> str:
         return unit
     if decimals and days_at_1970(size) and _is_step_in_days(step):
         return "d"
-    if step == 1 and not decimals and times[0] > _MILLIS_AT_START:
+    if step == 1 and not decimals and times[0] > _MILLIS_AT_START and len(times) > 60:
         return "ms"
     fitting = [unit for unit in _DECIMAL_UNITS if size * NANOSECONDS[unit] < MAX_NS] or ["ns"]
     slowest = 600e9 if decimals else 2e9

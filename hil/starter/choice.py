@@ -8,9 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from hil.logs import Column, Field, Log, LogFormat, Rate, Survey, Table, Time, read_log
-from hil.logs.columns import find_column, fold
+from hil.logs.columns import find_column
 from hil.logs.format import CLOCK_DIGITS, time_columns
 from hil.progress import Progress
+from hil.starter.names import words_of
 from hil.starter.tuning import tune
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import Array
@@ -23,6 +24,7 @@ _SIDE_BY_SIDE = ("text", "xlsx")
 _GAP = 5  # typical steps
 _NO_QUANTITY = re.compile(
     r"time|stamp|\b(idx?|seq|index|count(er)?|serial|version|status|state|flags?|mode|ref)\b|covariance"
+    r"|\b(year|month|day|week|iteration|sample)\b"
 )
 _LIKELY = (
     re.compile(r"altitude|height|\balt\b|range\b|distance|depth"),
@@ -124,7 +126,7 @@ def _guessed(survey: Survey, given: Given) -> list[Choice]:
                 errors.append(error)
                 break
             if field not in choice.clocks:
-                name = fold(field.name)
+                name = words_of(field.name)
                 unlikely = [not pattern.search(name) for pattern in _LIKELY]
                 merit = (few, bool(_NO_QUANTITY.search(name)), not field.varies, *unlikely, -table.rows)
                 ranked.append((merit, choice))

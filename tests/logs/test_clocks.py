@@ -33,6 +33,10 @@ PARTS = {
     "digits": ("date,time", lambda d, u, s: f"{d:%Y%m%d,%H%M%S.%f}"),
     "receiver's digits": ("date,utc", lambda d, u, s: f"{d:%d%m%y,%H%M%S.%f}"),
     "week and seconds": ("week,tow", lambda d, u, s: f"{2303 + int(s >= 30)},{(604770 + s) % 604800}"),
+    "nanoseconds first": ("nsec,seq,sec", lambda d, u, s: f"{d.microsecond * 1000},7,{int(u)}"),
+    "seconds of the day": ("Date,Time", lambda d, u, s: f"{d:%Y-%m-%d},{u % 86400}"),
+    "spreadsheet's days": ("Date,Time", lambda d, u, s: f"{25569 + int(u // 86400)},{u % 86400 / 86400:.10f}"),
+    "calendar": ("year,month,day,hour,minute,second", lambda d, u, s: f"{d:%Y,%m,%d,%H,%M,%S.%f}"),
     "clock face": ("hour,minute,second", lambda d, u, s: f"{d:%H,%M,%S.%f}"),
 }
 
@@ -43,6 +47,12 @@ def test_a_time_in_several_columns_is_found_and_added_up(first_guess, name):
     assert len(reading.choice.time) > 1
     assert reading.seconds.tolist() == (np.arange(600) / 4).tolist()
     assert (reading.choice.format.guessed, reading.log.warnings) == (None, [])
+
+
+@pytest.mark.parametrize(("header", "spelling"), [("Date,Time", "%F,%H:%M"), ("Year,Month,Day,Hour", "%y,%m,%d,%H")])
+def test_rows_that_are_over_a_day_apart(first_guess, header, spelling):
+    reading = first_guess(table(header, lambda d, u, s: f"{d:{spelling}}", 40, 25 * 3600))
+    assert reading.seconds.tolist() == list(range(0, 1000 * 3600, 25 * 3600))
 
 
 def test_two_columns_are_seconds_and_nanoseconds_or_a_date_and_a_time(read):

@@ -44,6 +44,10 @@ LAYOUTS = {
     "zephyr, bare": ("", "[{z}] <inf> baro: {h} 23.5", "[{z}] <inf> main: alive"),
     "zephyr, seconds": ("", "[{s:12.6f}] <inf> baro: height={h}", ""),
     "bracketed count": ("", "[{ms}] height={h}", ""),
+    "ros": ("", "[INFO] [{s:.9f}] [baro]: height={h}", "[WARN] [{s:.9f}] [motor]: stalled"),
+    "defmt": ("", "{s:.6f} INFO  height={h}", ""),
+    "a count first": ("", "{ms}: height={h}", ""),
+    "coolterm": ("", "2024-03-01 {c}\t{h},23.5", ""),
     "nordic": ("", "<info> app: t={ms} height={h}", "<info> app: started"),
     "json in a monitor": ("", '{c} -> {{"t": {ms}, "height": {h}}}', ""),
     "plain, with messages": ("millis,height", "{ms},{h}", "3 sensors found, all well, going on"),
@@ -117,7 +121,15 @@ def test_a_name_that_first_comes_late_is_found(read, monkeypatch):
         read(text, columns=["yy"])
 
 
-@pytest.mark.parametrize("text", ["a,y\n1,5\nboot ok\n2,\n\n3,7\n", "a=1 y=5\nboot ok\na=2 y=nan\na=3 y=7\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,y\n1,5\nboot ok\n2,\n\n3,7\n",
+        "a=1 y=5\nboot ok\na=2 y=nan\na=3 y=7\n",
+        '{"y": 5}\n{"boot": 1}\n{"y": null}\n{"y": 7}\n',
+        "".join(f"12:00:00 -> {line}\n" for line in ("a,y", "1,5", "boot ok", "2,", "3,7")),
+    ],
+)
 def test_a_rate_counts_rows_of_data_only(read, text):
     log = read(text, Rate(4))
     assert (log.t, log.y) == ([0, 0.25, 0.5], [5, None, 7])

@@ -107,15 +107,15 @@ class Console(Streamed):
         started: set[str] = set()
         for number, line in self._lines():
             row = [cell.strip() for cell in split(line.body, delimiter)]
-            kind, place = _kind(line, row), (line.prefix.get(TAG, ""), width(row))
+            kind = _kind(line, row)
             is_row = line.prefix and _is_data(row) and not (kind[1] and kind[0] in bare)
-            if is_row and widths.setdefault(kind, width(row)) == width(row):
-                started.add(place[0])
-                names = headers.get(place) or [f"field {index + 1}" for index in range(width(row))]
+            if is_row and width(row) <= (usual := widths.setdefault(kind, width(row))) <= len(row):
+                started.add(kind[0])
+                names = headers.get((kind[0], usual)) or [f"field {index + 1}" for index in range(usual)]
                 yield _message(number, dict(zip(names, row, strict=False)), line.prefix, _first_word(row))
                 continue
-            if _reads_as_names(row) and place[0] not in started:
-                headers[place] = [cell.lstrip("# ") for cell in row[: width(row)]]
+            if _reads_as_names(row) and kind[0] not in started:
+                headers[kind[0], width(row)] = [cell.lstrip("# ") for cell in row[: width(row)]]
             self.findings.skip("header or other message", [number])
 
 

@@ -16,9 +16,13 @@ MAX_PAIRS_LINE = 4000
 _CLOCK = r"(?:\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
 # Arduino's monitor, PlatformIO, and the many that use brackets: minicom, picocom with ts, Tera Term, tio.
 _TERMINAL = re.compile(rf"\[(?P<boxed>{_CLOCK})\](?!\s*(?:<\w{{3}}>|[,;\t|]))\s*|(?P<bare>{_CLOCK})\s*(?:->|>|→)\s*")
-_SPACED_TERMINAL = re.compile(rf"(?P<bare>{_CLOCK}) +(?!(?:[AP]M|UTC|GMT|Z)\b)(?=[\[A-Za-z>{{]|[-\d.]+,[-\d. ]+,)")
+# With no mark after it, a time is a prefix only if words follow, or cells that commas part.
+_SPACED_TERMINAL = re.compile(
+    rf"(?P<bare>{_CLOCK})(?: +(?!(?:[AP]M|UTC|GMT|Z)\b)(?=[\[A-Za-z>{{])|\s+(?=[-\d.]+,[-\d. ]+,|-?\d+\.\d+,))"
+)
 _PROMPT = re.compile(r"(?:\w+:~\$ ?)+")
 _SOURCE = r"\s*(?:(?P<tag>[\w./-]+):\s)?\s*"
+_LEVEL = "(?:TRACE|DEBUG|INFO|WARN|ERROR|FATAL)"
 _LOGGERS = (
     # ESP-IDF: I (1123) baro: ...
     (re.compile(rf"[EWIDV] \((?P<time>\d+)\){_SOURCE}"), LOG_TIME, "{}ms"),
@@ -30,6 +34,11 @@ _LOGGERS = (
     (re.compile(rf"\[ *(?P<time>\d+\.\d+)\]\s*<\w{{3}}>{_SOURCE}"), LOG_TIME, "{}s"),
     (re.compile(r"\[ *(?P<time>\d+(?:\.\d+)?) ?(?P<unit>[mu]?s)\]\s*(?![,;\t|])"), LOG_TIME, "{}{}"),
     (re.compile(rf"\[ *(?P<time>\d+(?:\.\d+)?)\](?![,;\t|])\s*(?:<\w{{3}}>{_SOURCE})?"), STAMP, "{}"),
+    # ROS: [INFO] [1700000000.123456789] [baro]: ..., and defmt: 1.123456 INFO  ...
+    (re.compile(rf"\[ ?{_LEVEL}\] \[(?P<time>\d+\.\d+)[^\]]*\](?: \[(?P<tag>[\w./]+)\])?:\s*"), LOG_TIME, "{}s"),
+    (re.compile(rf"(?P<time>\d+\.\d{{6}}) \[?{_LEVEL} ?\]? +"), LOG_TIME, "{}s"),
+    # A bare number before named values: 1123: height=...
+    (re.compile(r"(?P<time>\d+(?:\.\d+)?)[\s:,;>]+(?=[A-Za-z_]\w* ?[=:])"), STAMP, "{}"),
     (re.compile(rf"(?P<time>)<(?:err|wrn|inf|dbg|info|warning|error|debug)>{_SOURCE}"), "", ""),
 )
 _NUMBER = r"[-+]?(?:0x[0-9a-f]+|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan\b|inf\b|ovf\b)"

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hil.logs.findings import Cells
+from hil.logs.findings import Cells, Mask
 from hil.logs.formats.arrays import MAX_ARRAY_COLUMNS
 from hil.logs.formats.base import Sample, is_sampled
 from hil.logs.formats.tables import Batch, Tabular
@@ -72,13 +72,13 @@ class Records(Mapping[str, Cells]):
     """Rows as columns, each of which is made when it is asked for."""
 
     def __init__(self, rows: list[Fields]) -> None:
-        self._rows = rows
+        self.rows = rows
         self._names: Fields = {}
         for row in rows:
             self._names |= row
 
     def __getitem__(self, name: str) -> Cells:
-        return as_cells([row.get(name) for row in self._rows])
+        return as_cells([row.get(name) for row in self.rows])
 
     def __contains__(self, name: object) -> bool:
         return name in self._names
@@ -88,6 +88,14 @@ class Records(Mapping[str, Cells]):
 
     def __len__(self) -> int:
         return len(self._names)
+
+
+@dataclass(frozen=True)
+class _Messages(Batch):
+    columns: Records
+
+    def has(self, name: str) -> Mask:
+        return np.array([name in row for row in self.columns.rows], bool)
 
 
 class Streamed(Tabular):
@@ -112,10 +120,10 @@ class Streamed(Tabular):
                 lines.append(line)
                 cells += len(fields)
             if cells >= _BATCH_CELLS:
-                yield Batch(np.array(lines, np.int64), Records(rows))
+                yield _Messages(np.array(lines, np.int64), Records(rows))
                 rows, lines, cells = [], [], 0
         if rows:
-            yield Batch(np.array(lines, np.int64), Records(rows))
+            yield _Messages(np.array(lines, np.int64), Records(rows))
 
     def samples(self) -> list[Sample]:
         format = self.source.format

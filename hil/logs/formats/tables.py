@@ -25,15 +25,13 @@ class Batch:
     """Each row's line, or its number from 1."""
     columns: Mapping[str, Cells]
 
+    def has(self, name: str) -> Mask:
+        """Which rows have this field, though its value may be missing."""
+        return np.full(len(self.lines), name in self.columns)
+
 
 def pick(cells: Cells, rows: Ints) -> Cells:
     return [cells[row] for row in rows.tolist()] if isinstance(cells, list) else cells[rows]
-
-
-def is_present(cells: Cells) -> Mask:
-    if isinstance(cells, list):
-        return np.fromiter(map(bool, cells), bool, len(cells))
-    return ~np.isnan(cells) if cells.dtype.kind == "f" else np.ones(len(cells), bool)
 
 
 class Tabular(Format):
@@ -98,7 +96,7 @@ class TableReader:
             columns = {index: self._cells(batch, self._names[index]) for index in selection.numbers}
             rows = np.flatnonzero(selection.keep(columns, batch.lines))
             if self._table.mixed_by:
-                rows = self._own_rows(batch, columns, rows)
+                rows = self._own_rows(batch, rows)
             if not len(rows):
                 continue
             times = {index: pick(columns[index], rows) for index in selection.time}
@@ -140,10 +138,10 @@ class TableReader:
     def _cells(batch: Batch, name: str) -> Cells:
         return batch.columns[name] if name in batch.columns else [""] * len(batch.lines)
 
-    def _own_rows(self, batch: Batch, columns: Mapping[int, Cells], rows: Ints) -> Ints:
+    def _own_rows(self, batch: Batch, rows: Ints) -> Ints:
         """Those of `rows` that have any of the wanted values."""
         if self.selection.values:
-            own = np.any([is_present(columns[index]) for index in self.selection.values], axis=0)[rows]
+            own = np.any([batch.has(self._names[index]) for index in self.selection.values], axis=0)[rows]
             self._findings.skip("other message", batch.lines[rows[~own]])
             rows = rows[own]
         if self._table.mixed_by in batch.columns and len(self._kinds) < 20:
