@@ -210,7 +210,7 @@ def test_a_cut_off_file_gives_its_whole_part_and_says_so_or_is_refused(made, rea
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", [name for name in FORMATS if not name.startswith("matlab")])
+@pytest.mark.parametrize("name", FORMATS)
 def test_a_damaged_file_gives_a_result_or_a_clear_error(made, read, name, capfd):
     _, time, column, keys, _, _ = FORMATS[name]
     path, rng = made(name), random.Random(1)
@@ -351,6 +351,12 @@ def test_can_frames_of_each_form(read, tmp_path):
 
 def test_matlab_rows_as_signals_and_compression(read):
     assert read(matlab(do_compression=True), "last[0]", ["last[2]"]).y == [1] * 2000
+
+
+def test_matlab_numbers_of_no_known_type_are_refused(read):
+    content = matlab().replace(struct.pack("<II", 9, 8 * ROWS), struct.pack("<II", 200, 8 * ROWS))
+    with pytest.raises(InputError, match="damaged"):
+        read(content, "log.t", ["log.y"])
 
 
 def test_parquet_text_and_whole_numbers_with_gaps(made, read):

@@ -1,11 +1,11 @@
 """MATLAB files: versions 4 to 7 through SciPy, and 7.3 through h5py."""
 
 import io
-import os
 import struct
 import warnings
+import zlib
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from hil.logs.formats.base import Source
 from mcuf_nb.errors import InputError, import_extra
 
 _HEADER_BYTES = 128
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_HDF5_MARKS = (b"\0\2IM", b"\2\0MI")
 _NUMERIC = (b"double", b"single", b"logical", b"int", b"uint")
 
 
@@ -29,7 +32,7 @@ class Matlab(Loaded):
         return source.parts[0].suffix.lower() == ".mat" and source.start[:4].count(0) >= 2
 
     def arrays(self) -> Arrays:
-        variables = self._hdf5() if self.source.start.startswith(b"MATLAB 7.3") else self._classic()
+        variables = self._hdf5() if self.source.start[124:128] in _HDF5_MARKS else self._classic()
         try:
             columns = {key: column for name, array in variables for key, column in flatten(name, array).items()}
         except (InputError, MemoryError):
@@ -49,23 +52,14 @@ class Matlab(Loaded):
         from scipy.io import loadmat
 
         self.source.rewind()
+        content = self.source.file.read()
+        if order := {b"IM": "<", b"MI": ">"}.get(content[126:128]):
+            end = _HEADER_BYTES + _sound_length(memoryview(content)[_HEADER_BYTES:], order)
+            if end < len(content):
+                self.findings.warn("the file is cut off or damaged; the variables before that place are used.")
+                content = content[:end]
         with warnings.catch_warnings(action="ignore"):
-            return dict(loadmat(self._whole_part(), simplify_cells=True))
-
-    def _whole_part(self) -> BinaryIO:
-        """The file, less a last variable that is cut off. From version 5 on, each stands behind its size."""
-        file, order = self.source.file, {b"IM": "<", b"MI": ">"}.get(self.source.start[126:128])
-        size, end = os.fstat(file.fileno()).st_size, _HEADER_BYTES
-        while order and end < size:
-            file.seek(end)
-            following = end + 8 + struct.unpack(f"{order}II", file.read(8).ljust(8, b"\0"))[1]
-            if following > size:
-                self.findings.warn("the file is cut off; the variables before the cut are used.")
-                file.seek(0)
-                return io.BytesIO(file.read(end))
-            end = following
-        file.seek(0)
-        return file
+            return dict(loadmat(io.BytesIO(content), simplify_cells=True))
 
     def _members(self, name: str, value: Any) -> Iterator[tuple[str, Array]]:
         if isinstance(value, dict):
@@ -108,3 +102,27 @@ class Matlab(Loaded):
         self.findings.warn(
             f"{what} is left out: only MATLAB can read it. Save arrays, as table2array gives, or Parquet."
         )
+
+
+def _sound_length(elements: memoryview, order: str) -> int:
+    """How many bytes of these version 5 elements are whole and of known types. SciPy crashes on any other."""
+    start = 0
+    while start + 8 <= len(elements):
+        kind, size = struct.unpack_from(f"{order}II", elements, start)
+        if kind >> 16:  # Up to four bytes stand within the tag.
+            kind, size = kind & 0xFFFF, 0
+        body = elements[start + 8 : start + 8 + size]
+        if len(body) < size or not _is_sound(kind, body, order):
+            break
+        start += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+    return start
+
+
+def _is_sound(kind: int, body: memoryview, order: str) -> bool:
+    if kind == _COMPRESSED:
+        try:
+            zlib.decompress(body)  # for its checksum
+        except zlib.error:
+            return False
+        return True
+    return _sound_length(body, order) >= len(body) if kind == _MATRIX else kind in _PLAIN_TYPES

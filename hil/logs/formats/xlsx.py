@@ -17,7 +17,7 @@ from hil.logs.lines import Lines
 from mcuf_nb.errors import InputError, import_extra, suggest
 
 _CHUNK_ROWS = 4096
-_PART_NAME = re.compile(rb"xl/(workbook|worksheets/|styles|theme/|_rels/)|docProps/app\.xml|\[Content_Types\]\.xml")
+_PART_NAME = re.compile(rb"xl/\w+[/.]|docProps/\w+\.xml|\[Content_Types\]\.xml")
 
 
 class Xlsx(Text):
