@@ -5,7 +5,8 @@ from mcuf_nb.events import Steps
 from mcuf_nb.filter import Filter
 from mcuf_nb.model import Model, Sensor
 from mcuf_nb.models import builtin_model
+from mcuf_nb.runtime.kernels import Kernels
 from mcuf_nb.status import Status
 from mcuf_nb.tracing.operand import where
 
-__all__ = ["Filter", "InputError", "Model", "Sensor", "Status", "Steps", "builtin_model", "where"]
+__all__ = ["Filter", "InputError", "Kernels", "Model", "Sensor", "Status", "Steps", "builtin_model", "where"]

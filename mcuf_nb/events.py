@@ -38,7 +38,7 @@ class Rows:
 class Events(Rows):
     """Each event predicts over `dt` with the inputs `u`, then updates with `y`.
 
-    A `dt` of zero skips the predict. A negative one marks a sample older than the filter's time, which is not used.
+    A `dt` of zero skips the predict. A negative one is the age of a late sample, which is used within `max_delay`.
     A sensor with fewer outputs or aux values than the widest fills the leading columns.
     """
 
@@ -53,14 +53,30 @@ class Events(Rows):
 
 @dataclass(frozen=True)
 class Steps(Rows):
-    """The filter after each event."""
+    """The filter after each of K events. N counts the states, E the rows of P, and M the widest sensor's outputs.
 
-    x: Array  # (K, n), in the filter's precision
-    P: Array  # (K, n, n)
-    status: Array  # (K,) int, see Status
-    iterations: Array  # (K,) int
-    nis: Array  # (K,) normalised innovation squared, before screening; NaN where nothing was measured
-    rejected: Array  # (K,) int, bit k set if output k was rejected
+    Attributes:
+        x: (K, N) The estimate, in the filter's precision.
+        P: (K, E, E) Its covariance.
+        status: (K,) A `Status`, as a number.
+        iterations: (K,) Taken by the update.
+        nis: (K,) The normalised innovation squared, before any gate. NaN where nothing was measured.
+        rejected: (K,) Bit k is set if output k was rejected.
+        innovation: (K, M) The sample less its prediction, by row of the sensor's R. NaN where there is none.
+        innovation_variance: (K, M) Its predicted variance, with the stated noise.
+        noise_scale: (K, M) The multiple of the stated noise that `guarded` has learnt. 1 for other kinds.
+    """
+
+    x: Array
+    P: Array
+    status: Array
+    iterations: Array
+    nis: Array
+    rejected: Array
+    # A chip does not send these.
+    innovation: Array | None = None
+    innovation_variance: Array | None = None
+    noise_scale: Array | None = None
 
     @property
     def variance(self) -> Array:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import struct
 import warnings
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,121 +14,214 @@ from numpy.typing import ArrayLike
 from mcuf_nb.diagnostics.numerics import STATUS_CAUTIONS, Digits, Pace, check_substeps, first_step_cautions
 from mcuf_nb.errors import InputError, suggest
 from mcuf_nb.events import NO_SENSOR, Array, Steps
-from mcuf_nb.model import Model, sensor_index
-from mcuf_nb.runtime.arrays import events_from_arrays
-from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.model import Model, sensor_index, state_space, with_noise, with_parameters
+from mcuf_nb.model.definition import checked_covariance
+from mcuf_nb.model.record import PICKLE_FORMAT, check_pickle_format
+from mcuf_nb.runtime.arrays import events_from_arrays, fill
+from mcuf_nb.runtime.engine import Engine, write_fields
+from mcuf_nb.runtime.kernels import Kernels
+from mcuf_nb.runtime.pickles import restore_first_format, saved_state
 from mcuf_nb.settings import Settings
 from mcuf_nb.status import Status
 from mcuf_nb.validation import checks
-from mcuf_nb.validation.checks import number
 
 _STATUSES = tuple(Status)
 _NUMBERS = (float, np.float64, int)
 
 
 class Filter:
-    """A compiled filter for a model.
+    """A compiled filter for a model. It can be copied and pickled.
 
-    `kind` is ekf, hekf, ukf, hukf, mcuf or guarded. The settings are `sigma`, `epsilon`, `max_iterations`, `huber`,
-    `alpha`, `beta`, `kappa` and `precision`.
+    Args:
+        model: What moves and what is measured.
+        kind: "guarded", or one of the paper's "ekf", "hekf", "ukf", "hukf" and "mcuf".
+        parameters: Other values for some of the model's, by name.
+        **settings: `precision`, `linearise`, `gate`, `Q_scale`, `R_scale`, `max_delay`, `history`, `sigma`, `epsilon`,
+            `max_iterations`, `huber`, `alpha`, `beta` and `kappa`. `R_scale` may be given by sensor.
+
+    Raises:
+        InputError: A setting is unknown or out of range, or the precision cannot hold the model.
     """
 
-    def __init__(self, model: Model, kind: str = "guarded", **settings: Any) -> None:
+    def __init__(
+        self, model: Model, kind: str = "guarded", *, parameters: Mapping[str, float] | None = None, **settings: Any
+    ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"the first argument of Filter must be a Model, not {model!r:.200}")
         known = [field.name for field in fields(Settings)]
         for name in settings.keys() - known:
             raise InputError(f"unknown setting {name!r}. {suggest(name, known)}")
+        if parameters is not None:
+            model = with_parameters(model, parameters)
+        if isinstance(settings.get("R_scale"), Mapping):
+            for name, scale in settings.pop("R_scale").items():
+                model = with_noise(model, name, R_scale=scale)
         self._engine = engine = Engine(model, Settings(kind, **settings))
         self._sensors = list(model.sensors.values())
-        self._event, self._record = np.zeros(1, engine.event_dtype), np.zeros(1, engine.record_dtype)
-        self._call = (engine.address, self._event.ctypes.data, self._record.ctypes.data, 1, 0)
+        event, self._record = engine.block["event"], engine.block["record"]
+        self._call = (engine.address, event.ctypes.data, self._record.ctypes.data, 1, 0)
         # Views and a packer made once: a step takes less time than NumPy does to look up a field.
-        self._u, self._y, self._aux, self._R = (self._event[name][0] for name in ("u", "y", "aux", "R"))
-        self._x, self._P = engine.x, engine.P
+        self._u, self._y, self._aux, self._R = (event[name] for name in ("u", "y", "aux", "R"))
+        self._x, self._P, self._report = engine.x, engine.P, engine.memory["report"]
         self._head = struct.Struct("=iif" if engine.settings.precision == "float32" else "=iid").pack_into
-        self._bytes = self._event.view(np.uint8).data
+        self._bytes = event.reshape(1).view(np.uint8).data
+        self._elapsed = engine.block["elapsed"].reshape(1).view(np.uint8).data.cast("d")
         self._largest = float(np.finfo(engine.settings.precision).max)
         self._first = engine.raw.copy()
-        self.reset()
+        self._clocks = 0.0, 0.0  # one moment, on the clock that `run` was last given and on the filter's own
 
     def reset(self) -> None:
-        """Go back to the model's `x0` and `P0`, at time zero."""
+        """Go back to the model's `x0` and `P0`, at time zero. Parameters and scales stay as they are."""
         self._engine.raw[...] = self._first
-        self._status, self._t = 0, 0.0
+        self._engine.retune(self.model, self._engine.settings)
+        self._clocks = 0.0, 0.0
 
     @property
     def model(self) -> Model:
+        """The model, with this filter's parameters."""
         return self._engine.model
 
     @property
     def x(self) -> Array:
-        """A copy of the estimate. To change it, assign a whole vector."""
+        """A copy of the estimate, (N,). Assigning a whole vector changes it, and cancels a start from the samples."""
         return self._x.copy()
 
     @x.setter
     def x(self, value: ArrayLike) -> None:
-        self._x[...] = self._in_range("x", checks.vector("x", value, self.model.states))
+        self._x[...] = self._in_range("x", state_space(self.model).checked("x", value))
+        write_fields(self._engine.memory, {"context": {"starting": 0}, "history": {"count": 0}})
 
     @property
     def P(self) -> Array:
-        """A copy of the covariance. To change it, assign a scalar, a diagonal or a matrix."""
+        """A copy of the covariance, (E, E). To change it, assign a scalar, a diagonal or a matrix."""
         return self._P.copy()
 
     @P.setter
     def P(self, value: ArrayLike) -> None:
-        self._P[...] = self._in_range("P", checks.covariance("P", value, len(self.model.states)))
+        self._P[...] = self._in_range("P", checked_covariance(self.model, "P", value))
+        write_fields(self._engine.memory, {"history": {"count": 0}})
+
+    @property
+    def parameters(self) -> MutableMapping[str, float]:
+        """The model's parameters by name. Setting one takes effect at the next step, with no compile."""
+        return _Live(lambda: self.model.parameters, lambda name, value: self._set_parameters({name: value}))
+
+    @parameters.setter
+    def parameters(self, values: Mapping[str, float]) -> None:
+        self._set_parameters(values)
+
+    def _set_parameters(self, values: Mapping[str, float]) -> None:
+        self._engine.retune(with_parameters(self.model, values), self._engine.settings)
+
+    @property
+    def Q_scale(self) -> float:
+        """Multiplies the process noise. It can be set."""
+        return self._engine.settings.Q_scale
+
+    @Q_scale.setter
+    def Q_scale(self, value: float) -> None:
+        self._engine.retune(self.model, replace(self._engine.settings, Q_scale=value))
+
+    @property
+    def R_scale(self) -> MutableMapping[str, float]:
+        """What multiplies each sensor's noise, by name. Set an item, or assign one number for all."""
+        return _Live(self._scales, lambda name, value: setattr(self, "R_scale", {name: value}))
+
+    @R_scale.setter
+    def R_scale(self, value: float | Mapping[str, float]) -> None:
+        model = self.model
+        scales = value if isinstance(value, Mapping) else dict.fromkeys(model.sensors, value)
+        for name, scale in {**self._scales(), **scales}.items():
+            model = with_noise(model, name, R_scale=scale)
+        self._engine.retune(model, replace(self._engine.settings, R_scale=1.0))
+
+    def _scales(self) -> dict[str, float]:
+        return {name: self._engine.settings.R_scale * each.R_scale for name, each in self.model.sensors.items()}
 
     @property
     def t(self) -> float:
         """Seconds since the start."""
-        return self._t
+        return self._elapsed[0]
 
     @property
     def status(self) -> Status:
         """What became of the last predict or update."""
-        return _STATUSES[self._status]
+        return _STATUSES[self._record["status"]]
 
     @property
     def iterations(self) -> int:
         """Taken by the last call: 0 after a predict."""
-        return int(self._engine.memory["iterations"])
+        return int(self._report["iterations"])
 
     @property
     def nis(self) -> float:
         """The last call's normalised innovation squared, or NaN if it measured nothing."""
-        nis = float(self._engine.memory["nis"])
+        nis = float(self._report["nis"])
         return nis if nis >= 0 else np.nan
 
     @property
     def rejected(self) -> int:
         """Bit k is set if the last call rejected output k."""
-        return int(self._engine.memory["rejected"])
+        return int(self._report["rejected"])
+
+    @property
+    def kernels(self) -> Kernels:
+        """This filter's predict and update as Numba functions, for a compiled loop of your own."""
+        return Kernels(self._engine)
+
+    @property
+    def memory(self) -> Array:
+        """The filter's whole state as bytes, which `kernels` work on. It is no copy, and its layout is not public."""
+        return self._engine.raw
 
     def predict(self, dt: float, u: ArrayLike | None = None) -> Status:
-        """Move the estimate on by `dt` seconds, with the control inputs `u`. A `dt` of zero does nothing."""
+        """Move the estimate on.
+
+        Args:
+            dt: Seconds. Zero moves nothing.
+            u: The control inputs over that time, if the model has any.
+
+        Raises:
+            InputError: `dt` is negative or not finite, or `u` has the wrong length.
+        """
         if type(dt) not in _NUMBERS or not 0 <= dt <= self._largest:
-            dt = number("dt", dt, 0, self._largest)
+            dt = checks.number("dt", dt, 0, self._largest)
         names = self._engine.model.inputs
         if names or u is not None:
-            _fill(self._u, "u", u, names)
+            fill(self._u, "u", u, names)
         self._head(self._bytes, 0, NO_SENSOR, 0, dt)
-        self._t += dt
+        self._elapsed[0] += dt
         return self._step()
 
     def update(
-        self, y: ArrayLike, sensor: str | None = None, aux: ArrayLike | None = None, R: ArrayLike | None = None
+        self,
+        y: ArrayLike,
+        sensor: str | None = None,
+        aux: ArrayLike | None = None,
+        R: ArrayLike | None = None,
+        age: float = 0.0,
     ) -> Status:
-        """Take in one sample. An output that is NaN or None is left out. `R` replaces the sensor's for this sample."""
+        """Take in one sample.
+
+        Args:
+            y: A value for each of the sensor's outputs. One that is NaN or None is left out.
+            sensor: Its name, unless the model has just one.
+            aux: The sensor's aux values, if it has any.
+            R: Replaces the sensor's noise for this sample.
+            age: Seconds before the filter's time at which the sample was taken. Beyond `max_delay`, it is `LATE`.
+
+        Raises:
+            InputError: The sensor is unknown, an argument has the wrong length, or `R` is no covariance.
+        """
         index = 0 if sensor is None and len(self._sensors) == 1 else sensor_index(self.model, sensor)
         chosen = self._sensors[index]
-        _fill(self._y, "y", y, chosen.outputs)
+        fill(self._y, "y", y, chosen.outputs)
         if chosen.aux or aux is not None:
-            _fill(self._aux, "aux", aux, chosen.aux)
+            fill(self._aux, "aux", aux, chosen.aux)
         if R is not None:
-            noise = checks.covariance("R", R, len(chosen.outputs), definite=True)
+            noise = checks.covariance("R", R, len(chosen.R), definite=True)
             self._R[: noise.size] = self._in_range("R", noise).ravel()
-        self._head(self._bytes, 0, index, R is not None, 0.0)
+        self._head(self._bytes, 0, index, R is not None, -checks.number("age", age, 0, self._largest) if age else 0.0)
         return self._step()
 
     def run(
@@ -142,27 +235,51 @@ class Filter:
         R: ArrayLike | None = None,
         start: float | None = None,
     ) -> Steps:
-        """Predict to each time in `t` and update with that row of `y`. Returns the filter after each row.
+        """Predict to each time and update with that row, in compiled code.
 
-        `t` is in seconds, and the estimate holds at `start`: by default the filter's own `t`. `sensor` is one name,
-        or one for each row. Row k of `u` drives the predict that ends at `t[k]`. `aux` has a row for each sample, and
-        `R` a covariance for each, or one for all. A sample older than one before it is not used, and is `LATE`.
+        A sample older than one before it is late. It is used within `max_delay`, and is otherwise `LATE`.
+
+        Args:
+            t: (K,) Seconds.
+            y: (K, outputs) The samples, with NaN where a value is missing.
+            sensor: One name, or one for each row.
+            u: (K, inputs), or one row for all. Row k drives the predict that ends at `t[k]`.
+            aux: (K, aux values), or one row for all.
+            R: A covariance for each sample, or one for all, in place of the sensor's.
+            start: The time at which the estimate holds. By default a run carries on from the last, on the same clock,
+                and the first starts at the filter's own `t`. For Unix times, give `t[0]`.
+
+        Returns:
+            The filter after each row.
+
+        Raises:
+            InputError: An array has the wrong shape, a time is not finite, or the usual step needs too many sub-steps.
         """
-        events = events_from_arrays(self.model, self._t if start is None else start, t, y, sensor, u, aux, R)
+        now = self._clocks[0] + (self.t - self._clocks[1]) if start is None else start
+        events = events_from_arrays(self.model, now, t, y, sensor, u, aux, R)
         pace, digits = Pace(), Digits(self.model)
         pace.add(events.dt)
         check_substeps(self.model, events.dt)
         steps = self._engine.run(events)
-        self._t += float(events.dt.clip(0).sum())
-        self._status = int(steps.status[-1]) if len(steps) else self._status
+        self._passed(events.t, events.dt, events.u, now, steps)
         digits.add(steps)
         cautions = [*first_step_cautions(events.dt), *pace.cautions(self.model), *digits.cautions()]
         for caution in cautions + [STATUS_CAUTIONS[s] for s in np.unique(steps.status) if s in STATUS_CAUTIONS]:
             warnings.warn(caution, RuntimeWarning, stacklevel=2)
         return steps
 
+    def _passed(self, t: Array, dt: Array, u: Array, start: float, steps: Steps) -> None:
+        """Note where a run has left the filter."""
+        end = float(t.max(initial=start))
+        self._elapsed[0] += end - float(start)
+        self._clocks = end, self.t
+        if len(steps):
+            self._record["status"] = steps.status[-1]
+        if (dt >= 0).any():
+            self._u[: u.shape[1]] = u[dt >= 0][-1].clip(-self._largest, self._largest)
+
     def _step(self) -> Status:
-        self._status = status = self._engine.entry(*self._call)
+        status = self._engine.entry(*self._call)
         if status in STATUS_CAUTIONS:
             warnings.warn(STATUS_CAUTIONS[status], RuntimeWarning, stacklevel=3)
         return _STATUSES[status]
@@ -174,37 +291,59 @@ class Filter:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A plain copy would keep the addresses of this filter's memory.
-        return _restore, (self.model, vars(self._engine.settings), self._engine.raw.tobytes(), self._status, self._t)
+        state = saved_state(self._engine) | {"elapsed": self.t, "record": {"status": int(self.status)}}
+        return _unpickle, (PICKLE_FORMAT, self.model, asdict(self._engine.settings), state, self._clocks)
 
     def __repr__(self) -> str:
         settings = self._engine.settings
-        deviations = np.sqrt(self._P.diagonal())
+        deviations = dict(zip(self.model.error_states, np.sqrt(self._P.diagonal()), strict=True))
         rows = [
-            f"{name} = {x:.6g} ± {s:.3g}" for name, x, s in zip(self.model.states, self._x, deviations, strict=True)
+            f"{name} = {x:.6g} ± {deviations[name]:.3g}" if name in deviations else f"{name} = {x:.6g}"
+            for name, x in zip(self.model.states, self._x, strict=True)
         ]
-        return f"<Filter {settings.kind}, {settings.precision}, t = {self._t:g} s, {self.status}: {', '.join(rows)}>"
+        return f"<Filter {settings.kind}, {settings.precision}, t = {self.t:g} s, {self.status}: {', '.join(rows)}>"
 
 
-def _fill(target: Array, label: str, given: Any, names: tuple[str, ...]) -> None:
-    # The usual arguments take a short way, as the checks below cost many times what a step does.
-    items = given.tolist() if type(given) is np.ndarray else given
-    items = items if type(items) in (tuple, list) else (items,)
-    if len(items) == len(names):
-        for place, item in enumerate(items):
-            if type(item) not in _NUMBERS or abs(item) > 1e38:
-                break
-            target[place] = item
-        else:
-            return
-    if given is None and label != "y":
-        raise InputError(f"the model needs {label}=({', '.join(names)})")
-    values = np.full(len(names), np.nan) if given is None else checks.vector(label, given, names, finite=False)
-    with np.errstate(over="ignore"):
-        target[: len(names)] = values
+class _Live(MutableMapping[str, float]):
+    """Numbers by name, whose changes reach a filter."""
+
+    def __init__(self, read: Callable[[], Mapping[str, float]], write: Callable[[str, float], None]) -> None:
+        self._read, self._write = read, write
+
+    def __getitem__(self, name: str) -> float:
+        return self._read()[name]
+
+    def __setitem__(self, name: str, value: float) -> None:
+        self._write(name, value)
+
+    def __delitem__(self, name: str) -> None:
+        raise TypeError(f"{name!r} can be changed, but not removed")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._read())
+
+    def __len__(self) -> int:
+        return len(self._read())
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+# Pickles name these two functions, so they stay here.
+
+
+def _unpickle(version: int, model: Model, settings: dict[str, Any], state: dict[str, Any], clocks: Any) -> Filter:
+    check_pickle_format(version)
+    kf = Filter(model, **settings)
+    write_fields(kf._engine.block, state)
+    kf._clocks = clocks
+    return kf
 
 
 def _restore(model: Model, settings: dict[str, Any], memory: bytes, status: int, t: float) -> Filter:
+    if settings["kind"] == "guarded" and settings["sigma"] == 2:
+        settings = settings | {"sigma": None}  # it was the default, and was stored as if it had been asked for
     kf = Filter(model, **settings)
-    kf._engine.raw[...] = np.frombuffer(memory, np.uint8)
-    kf._status, kf._t = status, t
+    restore_first_format(kf._engine, memory, t)
+    write_fields(kf._engine.block, {"elapsed": t, "record": {"status": status}})
     return kf

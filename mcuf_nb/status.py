@@ -6,21 +6,35 @@ from mcuf_nb.events import Array
 
 
 class Status(IntEnum):
-    """Ordered by weight: a step reports the larger of its predict's and its update's."""
+    """What became of a step. Ordered by weight: a step reports the larger of its predict's and its update's."""
 
     OK = 0
-    CAPPED = 1  # stopped at max_iterations; the last iterate is used
-    PARTIAL = 2  # some outputs were rejected, the others used
-    REJECTED = 3  # every output was rejected as an outlier
-    SKIPPED = 4  # no finite output, or an aux value or R that cannot be used
-    LATE = 5  # older than the filter's time, so not used
-    DROPPED = 6  # lost to an overrun before it reached the filter
-    COARSE = 7  # the gap needed more than max_substeps, so the sub-steps were longer
-    COLLAPSED = 8  # the sigma points are too close to tell apart at this precision
-    FAILED = 9  # the result was not finite; the last good state stays
+    CAPPED = 1
+    PARTIAL = 2
+    REJECTED = 3
+    SKIPPED = 4
+    LATE = 5
+    DROPPED = 6
+    COARSE = 7
+    COLLAPSED = 8
+    FAILED = 9
 
     def __str__(self) -> str:
         return self.name.lower()
+
+
+MEANINGS = {
+    Status.OK: "all went as usual",
+    Status.CAPPED: "stopped at max_iterations; the last iterate is used",
+    Status.PARTIAL: "some outputs were rejected, the others used",
+    Status.REJECTED: "every output was rejected as an outlier",
+    Status.SKIPPED: "no finite output, an aux value or R that cannot be used, or no start yet",
+    Status.LATE: "older than the filter's time by more than max_delay, so not used",
+    Status.DROPPED: "lost to an overrun before it reached the filter",
+    Status.COARSE: "the gap needed more than max_substeps, so the sub-steps were longer",
+    Status.COLLAPSED: "the sigma points are too close to tell apart at this precision",
+    Status.FAILED: "the result was not finite; the last good state stays",
+}
 
 
 def is_estimate(status: Array) -> Array:

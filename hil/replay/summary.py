@@ -63,7 +63,7 @@ def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, fac
         "worst_steps": tally.worst["deadline"],
         "findings": [each.record() | {"allowed": each.kind in scenario.budget.allow} for each in findings],
         "warnings": [*source.warnings, *facts.warnings, *tally.warnings(), *map(str, findings)],
-        "settings": asdict(settings) | {"max_iterations": settings.iteration_cap},
+        "settings": asdict(settings) | {"max_iterations": settings.iteration_cap, "sigma": settings.kernel_width},
         "keys": scenario.document,
         "versions": {
             "mcuf-nb": VERSION,

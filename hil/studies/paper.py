@@ -65,7 +65,7 @@ class Entry:
         return {
             "table": self.table,
             "filter": kind,
-            "sigma": self.settings.sigma if kind == "mcuf" else None,
+            "sigma": self.settings.kernel_width if kind == "mcuf" else None,
             "epsilon": self.settings.epsilon if self.settings.iterates else None,
             "quantity": self.quantity,
             "paper": self.paper,
@@ -101,7 +101,7 @@ def _published() -> Iterator[tuple[int, Settings, tuple[str, float]]]:
 
 def _is_drawn(case: Case, settings: Settings) -> bool:
     """Wider kernels cannot be told from the UKF."""
-    return case.model == "falling_body" and settings.sigma <= 3
+    return case.model == "falling_body" and settings.kernel_width <= 3
 
 
 def reproduce(
@@ -125,7 +125,7 @@ def reproduce(
 
 def name_of(settings: Settings) -> str:
     epsilon = f" epsilon={settings.epsilon:g}" * (settings.epsilon != 1e-6)
-    return f"mcuf sigma={settings.sigma:g}{epsilon}" if settings.kind == "mcuf" else settings.kind
+    return f"mcuf sigma={settings.kernel_width:g}{epsilon}" if settings.kind == "mcuf" else settings.kind
 
 
 def figures(entries: list[Entry]) -> Iterator[tuple[str, bytes]]:

@@ -10,7 +10,6 @@ import numpy as np
 from mcuf_nb.campaign.batch import run_batch
 from mcuf_nb.diagnostics.scoring import difference, nees
 from mcuf_nb.events import NO_SENSOR, Array, Events, Steps
-from mcuf_nb.kernels.guard import GATE
 from mcuf_nb.model import Model
 from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.runtime.records import pack, unpack
@@ -21,6 +20,7 @@ from mcuf_nb.status import Status, is_capped, is_estimate
 RunSource = Callable[[int], tuple[Events, Array]]
 
 ASTRAY = 10.0  # standard deviations
+AT_ODDS = 25.0  # NIS for each output
 _SUMS = ("steps", "iterations", "capped", "rejected", "failed", "lost", "nees", "nees_steps", "nis", "nis_dof")
 
 
@@ -92,5 +92,5 @@ def _score(experiment: Experiment, events: Events, steps: Steps, truth: Array, s
 
     far = (squares > np.maximum(ASTRAY**2 * steps.variance[:, known], model.P0.diagonal()[known])).any(axis=1)
     stuck = mostly(steps.status == Status.FAILED, is_step)
-    rows["lost"] = stuck | mostly(far, scored) | mostly(steps.nis > GATE * dof, measured)
+    rows["lost"] = stuck | mostly(far, scored) | mostly(steps.nis > AT_ODDS * dof, measured)
     return rows

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcuf_nb.campaign.batch import crowd_size
+from mcuf_nb.campaign.batch import batch_size
 from mcuf_nb.campaign.experiment import Experiment, score_runs
 from mcuf_nb.campaign.workers import ClusterLost, Workers
 from mcuf_nb.compiler.cache import kernels_digest
@@ -60,7 +60,7 @@ class Checkpoints:
 def chunk_size(experiment: Experiment) -> int:
     steps = len(experiment.source(0)[0])
     runs = max(_CHUNK_NUMBERS // (max(steps, 100) * (len(experiment.model.states) + 1) ** 2), 1)
-    batch = crowd_size(experiment.model, experiment.settings)
+    batch = batch_size(experiment.model, experiment.settings)
     return runs // batch * batch or runs
 
 

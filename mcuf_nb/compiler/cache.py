@@ -14,6 +14,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -22,7 +23,14 @@ from mcuf_nb.compiler.numba_printer import print_numba
 from mcuf_nb.compiler.source import KERNELS
 from mcuf_nb.compiler.specialise import Recipe, specialise
 
-_loaded: dict[str, Callable[..., int]] = {}
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    call: Callable[..., int]  # takes addresses and counts, and checks nothing
+    overload: Any  # Numba's record of it
+
+
+_loaded: dict[str, Compiled] = {}
 _lock = threading.Lock()
 
 
@@ -34,8 +42,8 @@ def cache_folder() -> Path:
     return Path(base or os.path.expanduser("~/.cache")).absolute() / "mcuf-nb"
 
 
-def entry_point(recipe: Recipe, label: str) -> Callable[..., int]:
-    """The recipe's one entry, compiled. It takes addresses and counts, and checks nothing."""
+def entry_point(recipe: Recipe, label: str) -> Compiled:
+    """The recipe's one entry, compiled."""
     key = hashlib.sha256(f"{_environment()}{recipe!r}".encode()).hexdigest()[:32]
     with _lock:
         if key not in _loaded:
@@ -83,7 +91,7 @@ def _is_sound(folder: Path) -> bool:
         return False
 
 
-def _load_or_build(recipe: Recipe, key: str, label: str) -> Callable[..., int]:
+def _load_or_build(recipe: Recipe, key: str, label: str) -> Compiled:
     home = cache_folder() / key
     if _is_sound(home):
         try:
@@ -125,11 +133,9 @@ def _import(folder: Path, key: str) -> ModuleType:
     return module
 
 
-def _compile(module: ModuleType, name: str) -> Callable[..., int]:
+def _compile(module: ModuleType, name: str) -> Compiled:
     import numba
 
     dispatcher: Any = getattr(module, name)
-    entry: Callable[..., int] = dispatcher.compile(
-        (numba.int64,) * len(inspect.signature(dispatcher.py_func).parameters)
-    )
-    return entry
+    signature = (numba.int64,) * len(inspect.signature(dispatcher.py_func).parameters)
+    return Compiled(dispatcher.compile(signature), dispatcher.overloads[signature])

@@ -15,15 +15,22 @@ _LONG = 40  # characters, past which a subexpression gets a line of its own
 class Statements:
     """The program's lines in three groups, by how often they must run, so that each can sit in its own loop.
 
-    `arguments` gives the text for each element of each argument. `results` is the text of each output.
+    `arguments` gives the text for each element of each argument, and `varying` the group of those that are not fixed.
+    `results` is the text of each output. Locals are named after `stem`.
     """
 
-    def __init__(self, program: Program, arguments: Mapping[str, Sequence[str]], varying: Sequence[str]) -> None:
+    def __init__(
+        self,
+        program: Program,
+        arguments: Mapping[str, Sequence[str]],
+        varying: Mapping[str, int] | None = None,
+        stem: str = "term",
+    ) -> None:
         self.lines: list[list[str]] = [[], [], []]
         self._texts: list[tuple[str, int]] = []
         levels: list[int] = []
         for node in program.nodes:
-            own = FIXED if node[0] != "arg" else PER_DIRECTION if node[1] == "dx" else int(node[1] in varying)
+            own = (varying or {}).get(node[1], FIXED) if node[0] == "arg" else FIXED
             levels.append(max([own, *(levels[operand] for operand in operands(node))]))
         uses = Counter([*program.outputs, *(operand for node in program.nodes for operand in operands(node))])
         hoisted = {
@@ -35,7 +42,7 @@ class Statements:
         for position, node in enumerate(program.nodes):
             text, rank = (arguments[node[1]][node[2]], _ATOM) if node[0] == "arg" else self._text(node)
             if operands(node) and (uses[position] > 1 or position in hoisted or len(text) > _LONG):
-                name = f"term{1 + sum(map(len, self.lines))}"
+                name = f"{stem}{1 + sum(map(len, self.lines))}"
                 self.lines[levels[position]].append(f"{name} = {text}")
                 text, rank = name, _ATOM
             self._texts.append((text, rank))

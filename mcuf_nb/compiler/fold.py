@@ -1,13 +1,13 @@
-"""Settle what is known before a kernel runs: constant conditions, pinned fields, and loops of one pass or none."""
+"""Settle what is known before a kernel runs: conditions and fields that are constant, and loops of one pass or none."""
 
 import ast
 import copy
 import operator
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any
 
-from mcuf_nb.compiler.source import comment_in
+from mcuf_nb.compiler.source import calls_in, comment_in, names_in
 
 _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
@@ -18,15 +18,9 @@ _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.NotEq: operator.ne,
     ast.Lt: operator.lt,
     ast.Gt: operator.gt,
+    ast.LtE: operator.le,
+    ast.GtE: operator.ge,
 }
-
-
-def names_in(node: ast.AST, context: type = ast.expr_context) -> list[str]:
-    return [name.id for name in ast.walk(node) if isinstance(name, ast.Name) and isinstance(name.ctx, context)]
-
-
-def indices(node: ast.Subscript) -> list[ast.expr]:
-    return list(node.slice.elts) if isinstance(node.slice, ast.Tuple) else [node.slice]
 
 
 def _is_literal(node: ast.expr, *values: int) -> bool:
@@ -34,15 +28,19 @@ def _is_literal(node: ast.expr, *values: int) -> bool:
 
 
 class Folder(ast.NodeTransformer):
-    """`pins` gives fields a constant, by value or by name; for an array, the value of every element."""
+    """`fixed` gives fields a compile-time constant, by value or by name; for an array, that of every element.
 
-    def __init__(self, constants: Mapping[str, Any], pins: Mapping[str, int | str]) -> None:
-        self._constants, self._pins = constants, pins
+    `kernels` names the functions whose calls must stay though their results go unused.
+    """
+
+    def __init__(self, constants: Mapping[str, Any], fixed: Mapping[str, int | str], kernels: Container[str]) -> None:
+        self._constants, self._fixed, self._kernels = constants, fixed, kernels
         self._locals: dict[str, ast.expr] = {}
 
     def fold(self, function: ast.FunctionDef) -> None:
         """Fold in place, until nothing more changes."""
         size = -1
+        self._docstring = function.body[0] if function.body else None
         while size != (size := sum(1 for _ in ast.walk(function))):
             self._stores = Counter(names_in(function, ast.Store))
             self._loads = set(names_in(function, ast.Load))
@@ -74,12 +72,12 @@ class Folder(ast.NodeTransformer):
         for statement in statements:
             if comment_in(statement) is not None:
                 # A docstring belongs to its function; a comment, to the statement below it.
-                (kept if statement.lineno == 2 and not kept else comments).append(statement)
+                (kept if statement is self._docstring else comments).append(statement)
                 continue
             result = self._statement(statement)
             kept += comments + result if result else []
             comments = []
-            if result and isinstance(result[-1], ast.Return):
+            if result and isinstance(result[-1], ast.Return | ast.Break):
                 break
         return kept
 
@@ -94,12 +92,13 @@ class Folder(ast.NodeTransformer):
             return self._loop(node)
         if isinstance(node, ast.Assign):
             target = node.targets[0]
-            if isinstance(target, ast.Attribute) and target.attr in self._pins:
+            if isinstance(target, ast.Attribute) and target.attr in self._fixed:
                 return []
             if isinstance(target, ast.Name):
                 node.value = self.visit(node.value)
                 if target.id not in self._loads:
-                    return []
+                    calls = [call for name, call in calls_in(node.value) if name in self._kernels]
+                    return [ast.Expr(call) for call in calls[:1]]
                 if self._stores[target.id] == 1 and (known := self.static(node.value)) is not None:
                     self._locals[target.id] = node.value if isinstance(node.value, ast.Name) else ast.Constant(known)
                     return []
@@ -113,7 +112,8 @@ class Folder(ast.NodeTransformer):
         if node.iter.args[2:] and self.static(node.iter.args[2]) == 1:
             node.iter.func, node.iter.args = ast.Name("range", ast.Load()), node.iter.args[:2]
         bounds = [self.static(bound) for bound in node.iter.args]
-        if len(bounds) < 3 and None not in bounds and len(passes := range(*bounds)) <= 1:
+        breaks = any(isinstance(inner, ast.Break) for inner in ast.walk(node))
+        if len(bounds) < 3 and None not in bounds and len(passes := range(*bounds)) <= 1 and not breaks:
             name = ast.unparse(node.target)
             self._locals[name] = ast.Constant(passes.start)
             body = self._block(node.body) if passes else []
@@ -126,13 +126,14 @@ class Folder(ast.NodeTransformer):
         return copy.copy(self._locals.get(node.id, node))
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
-        pin = self._pins.get(node.attr)
-        if pin is None:
+        value = self._fixed.get(node.attr)
+        if value is None:
+            self.generic_visit(node)
             return node
-        return ast.Name(pin, ast.Load()) if isinstance(pin, str) else ast.Constant(pin)
+        return ast.Name(value, ast.Load()) if isinstance(value, str) else ast.Constant(value)
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
-        if isinstance(node.value, ast.Attribute) and node.value.attr in self._pins:
+        if isinstance(node.value, ast.Attribute) and node.value.attr in self._fixed:
             return self.visit_Attribute(node.value)
         return self.generic_visit(node)
 

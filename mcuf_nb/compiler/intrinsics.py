@@ -9,17 +9,24 @@ import llvmlite.binding
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
+from numba.core.cgutils import get_or_insert_function, raw_memmove
 
 from mcuf_nb.compiler.vector import Vector, broadcast, widest
 
-intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
+# From each intrinsic to its definition, which takes the types of a call and gives its signature and code.
+DEFINITIONS: dict[Any, Callable[..., Any]] = {}
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 # Python's own performance counter, which exists on every system. It took an argument when it became public.
 _CLOCK_WRITES = sys.version_info >= (3, 13)
 _CLOCK = getattr(ctypes.pythonapi, "PyTime_PerfCounterRaw" if _CLOCK_WRITES else "_PyTime_GetPerfCounter")
 llvmlite.binding.add_symbol("mcuf_clock", ctypes.cast(_CLOCK, ctypes.c_void_p).value)
+
+
+def intrinsic(definition: Callable[..., Any]) -> Any:
+    made = numba.extending.intrinsic(definition)
+    DEFINITIONS[made] = definition
+    return made
 
 
 def _lowered(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Any]:
@@ -55,7 +62,7 @@ def _on_bits(kind: Any, change: Callable[..., Any]) -> tuple[Any, Any]:
 
 
 def _operator(on_reals: str, on_ints: str, *sign: str) -> Any:
-    """An operator, by the names of its LLVM instructions. Numba's own take no vectors, and are slow to resolve."""
+    """An operator, by the names of its LLVM instructions."""
 
     def operator(context: Any, a: Any, b: Any) -> Any:
         if isinstance(a, types.Integer) and isinstance(b, types.Integer):
@@ -78,11 +85,38 @@ def _operator(on_reals: str, on_ints: str, *sign: str) -> Any:
 # Named as in the module `ast`.
 Add, Sub, Mult, Div = map(_operator, ("fadd", "fsub", "fmul", "fdiv"), ("add", "sub", "mul", "sdiv"))
 Lt, LtE, Gt, GtE, Eq = (_operator("fcmp_ordered", "icmp_signed", sign) for sign in ("<", "<=", ">", ">=", "=="))
+NotEq = _operator("fcmp_unordered", "icmp_signed", "!=")
+BitAnd, BitOr, LShift, RShift = (_operator("", name) for name in ("and_", "or_", "shl", "ashr"))
 
 
 @intrinsic
-def negative(context: Any, x: Any) -> Any:
-    return _lowered(x(x), ir.IRBuilder.neg if x == types.int64 else ir.IRBuilder.fneg)
+def USub(context: Any, x: Any) -> Any:
+    kind = types.unliteral(x)
+    return _lowered(kind(kind), ir.IRBuilder.neg if kind == types.int64 else ir.IRBuilder.fneg)
+
+
+@intrinsic
+def Invert(context: Any, x: Any) -> Any:
+    return _lowered(types.unliteral(x)(types.unliteral(x)), ir.IRBuilder.not_)
+
+
+Not = Invert
+
+
+@intrinsic
+def plain(context: Any, x: Any) -> Any:
+    """A literal as any other value of its type."""
+    return _lowered(types.unliteral(x)(types.unliteral(x)), lambda builder, value: value)
+
+
+@intrinsic
+def truncate(context: Any, x: Any) -> Any:
+    return _lowered(types.int64(x), lambda builder, value: builder.fptosi(value, _INT64))
+
+
+@intrinsic
+def to_real(context: Any, count: Any, like: Any) -> Any:
+    return _lowered(like(types.int64, like), lambda builder, value, x: builder.sitofp(value, x.type))
 
 
 @intrinsic
@@ -120,6 +154,7 @@ def exponent_over_whole(context: Any, x: Any) -> Any:
 
 @intrinsic
 def where(context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    if_true, if_false = types.unliteral(if_true), types.unliteral(if_false)
     result = widest(if_true, if_false)
     if isinstance(condition, Vector):
         result = Vector(_item(result), condition.width)
@@ -151,25 +186,28 @@ def load_lanes(context: Any, base: Any, index: Any, width: Any) -> Any:
 
 
 @intrinsic
-def store_lanes(context: Any, base: Any, index: Any, value: Any) -> Any:
-    def emit(builder: Any, start: Any, offset: Any, x: Any) -> None:
-        builder.store(x, builder.bitcast(builder.gep(start, [offset]), x.type.as_pointer()), align=4)
+def store_lanes(context: Any, base: Any, index: Any, value: Any, width: Any) -> Any:
+    if not isinstance(width, types.IntegerLiteral):
+        return None
 
-    return _lowered(types.none(base, types.int64, value), emit)
+    def emit(builder: Any, start: Any, offset: Any, x: Any, _: Any) -> None:
+        lanes = broadcast(builder, x, Vector(base.dtype, width.literal_value))
+        builder.store(lanes, builder.bitcast(builder.gep(start, [offset]), lanes.type.as_pointer()), align=4)
+
+    return _lowered(types.none(base, types.int64, value, width), emit)
 
 
 @intrinsic
-def from_lane(context: Any, first: Any, new: Any, old: Any) -> Any:
-    """`new` in the lanes from `first` on, and `old` before."""
+def stride(context: Any, start: Any, index: Any, size: Any) -> Any:
+    return _lowered(types.int64(*[types.int64] * 3), lambda b, first, i, step: b.add(first, b.mul(i, step)))
 
-    def emit(builder: Any, start: Any, *arms: Any) -> Any:
-        lane = ir.IntType(new.item.bitwidth)
-        numbers = ir.Constant(ir.VectorType(lane, new.width), list(range(new.width)))
-        return builder.select(
-            builder.icmp_signed(">=", numbers, broadcast(builder, builder.trunc(start, lane), new)), *arms
-        )
 
-    return _lowered(new(types.int64, new, old), emit)
+@intrinsic
+def copy_bytes(context: Any, source: Any, target: Any, size: Any) -> Any:
+    def emit(builder: Any, start: Any, destination: Any, count: Any) -> None:
+        raw_memmove(builder, destination, start, count, 1)
+
+    return _lowered(types.none(source, target, types.int64), emit)
 
 
 @intrinsic

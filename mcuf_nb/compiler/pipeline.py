@@ -1,14 +1,36 @@
-"""Numba's compiler, less the work that it would repeat.
+"""Numba's compiler, less the work that kernels have no use for.
 
-Numba optimises each function, and makes machine code for it, with all that it calls. So a kernel at depth five is
-compiled six times. Here that is left to the entry point. Both classes replace one private method of a code library: if
-Numba renames it, compiling gets slower, and nothing breaks.
+Only the passes that the kernel subset needs are run. And Numba optimises each function, and makes machine code for it,
+with all that it calls, so that a kernel at depth five is compiled six times. Here that is left to the entry point, by
+replacing one private method of a code library. If Numba drops that method, or a pass, compiling is only slower.
 """
 
 from typing import Any
 
 from llvmlite.binding import Linkage
+from numba.core import codegen
 from numba.core.compiler import Compiler
+
+_PRIVATE = "_optimize_final_module"
+# Rewrites of what the subset lacks: closures, exceptions, arrays, literals and variables that change type.
+_NEEDLESS = {
+    "WithLifting",
+    "InlineClosureLikes",
+    "RewriteSemanticConstants",
+    "DeadBranchPrune",
+    "GenericRewrites",
+    "RewriteDynamicRaises",
+    "MakeFunctionToJitFunction",
+    "InlineInlinables",
+    "FindLiterallyCalls",
+    "LiteralUnroll",
+    "ReconstructSSA",
+    "LiteralPropagationSubPipelinePass",
+    "PreLowerStripPhis",
+    "InlineOverloads",
+    "NopythonRewrites",
+    "NoPythonSupportedFeatureValidation",
+}
 
 
 def _relink(library: Any, old: Any, new: Any) -> None:
@@ -17,26 +39,36 @@ def _relink(library: Any, old: Any, new: Any) -> None:
             function.linkage = new
 
 
-class Inner(Compiler):  # type: ignore[misc]
+class _Lean(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _NEEDLESS]
+            pipeline.finalize()
+        return pipelines
+
+    def compile_extra(self, function: Any) -> Any:
+        if hasattr(codegen.CPUCodeLibrary, _PRIVATE):
+            library = self.state.library = self.state.targetctx.codegen().create_library(function.__name__)
+            setattr(library, _PRIVATE, self.finisher(library, getattr(library, _PRIVATE)))
+        return super().compile_extra(function)
+
+
+class Inner(_Lean):
     """For a kernel that only other kernels call. LLVM makes no code for a function that is said to be elsewhere."""
 
-    def compile_extra(self, function: Any) -> Any:
-        library = self.state.library = self.state.targetctx.codegen().create_library(function.__name__)
-        library._optimize_final_module = lambda: _relink(library, Linkage.external, Linkage.available_externally)
-        return super().compile_extra(function)
+    def finisher(self, library: Any, optimise: Any) -> Any:
+        return lambda *args, **options: _relink(library, Linkage.external, Linkage.available_externally)
 
 
-class Entry(Compiler):  # type: ignore[misc]
+class Entry(_Lean):
     """For an entry point, which takes those functions as its own."""
 
-    def compile_extra(self, function: Any) -> Any:
-        library = self.state.library = self.state.targetctx.codegen().create_library(function.__name__)
+    def finisher(self, library: Any, optimise: Any) -> Any:
         library.enable_object_caching()
-        optimise = getattr(library, "_optimize_final_module", lambda: None)
 
-        def adopt() -> None:
-            _relink(library, Linkage.available_externally, Linkage.linkonce_odr)
-            optimise()
+        def adopt(*args: Any, **options: Any) -> Any:
+            _relink(library, Linkage.available_externally, Linkage.internal)
+            return optimise(*args, **options)
 
-        library._optimize_final_module = adopt
-        return super().compile_extra(function)
+        return adopt

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcuf_nb.events import Array
-from mcuf_nb.model import Model
+from mcuf_nb.model import Model, state_space
 
 
 def wrap(angles: Array) -> Array:
@@ -12,12 +12,9 @@ def wrap(angles: Array) -> Array:
 
 
 def difference(model: Model, x: Array, other: Array) -> Array:
-    """Rows of states less others, in float64. Angles differ the short way round."""
+    """Rows of states less others, in float64. There is a column for each row of P."""
     with np.errstate(all="ignore"):
-        apart: Array = np.subtract(x, other, dtype=float)
-        for name in model.angles:
-            column = model.states.index(name)
-            apart[..., column] = wrap(apart[..., column])
+        apart: Array = state_space(model).difference(np.asarray(x, float), np.asarray(other, float))
     return apart
 
 

@@ -2,73 +2,58 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from mcuf_nb.kernels.config import EPS, FAILED, OK, ROW_LANES, STATE_ANGLES, M, N
-from mcuf_nb.kernels.elementary import wrap
-from mcuf_nb.kernels.layout import Core, Reals
+from mcuf_nb.kernels.config import EPS, ROW_LANES, ROWS, E
+from mcuf_nb.kernels.layout import Estimate, Measurement, Reals, Roots, Size
 
 if TYPE_CHECKING:
     from mcuf_nb.kernels.provided import every_lane, lanes, sqrt
 
 
-def heavier(status: int, other: int) -> int:
-    """The status that matters more."""
-    return status if status > other else other
-
-
-def factor_covariance(kf: Core) -> None:
-    """Cholesky: P = S S'. P may be semi-definite."""
-    for j in range(N):
-        pivot = kf.P[j, j]
+def factor_covariance(estimate: Estimate, size: Size, roots: Roots) -> None:
+    """Cholesky: P = S S', for the leading rows and columns. P may be semi-definite. Writes roots.root."""
+    for j in range(size):
+        pivot = estimate.P[j, j]
         least = EPS * pivot
         for k in range(j):
-            pivot -= kf.root[k, j] * kf.root[k, j]
+            pivot -= roots.root[k, j] * roots.root[k, j]
         # A pivot lost in rounding is held at that level, and nothing is divided by it.
         diagonal = sqrt(pivot if pivot > least else least)
         inverse = 1.0 / diagonal if pivot > least else 0.0
-        for i in lanes(j + 1, N, ROW_LANES):
-            rest = kf.P[j, i]
+        for i in lanes(j + 1, size, ROW_LANES):
+            rest = estimate.P[j, i]
             for k in range(j):
-                rest -= kf.root[k, j] * kf.root[k, i]
-            kf.root[j, i] = rest * inverse
-        kf.root[j, j] = diagonal
+                rest -= roots.root[k, j] * roots.root[k, i]
+            roots.root[j, i] = rest * inverse
+        roots.root[j, j] = diagonal
+        for i in range(j):
+            roots.root[j, i] = 0.0
 
 
-def square_columns(kf: Core, count: int) -> None:
-    """The next P, as a sum of squares, which rounding cannot make indefinite."""
-    for i in range(N):
-        for j in lanes(0, i + 1, ROW_LANES):
+def square_columns(roots: Roots, count: int, result: Estimate) -> None:
+    """The upper triangle of a P, as a sum of squares, which rounding cannot make indefinite."""
+    for i in range(E):
+        for j in lanes(i, E, ROW_LANES):
             total = every_lane(0.0)
             for k in range(count):
-                total += kf.columns[k, i] * kf.columns[k, j]
-            kf.next_P[i, j] = total
+                total += roots.columns[k, i] * roots.columns[k, j]
+            result.P[i, j] = total
 
 
-def commit(kf: Core) -> int:
-    """Take the next x and P if they are sound, or else keep the last."""
-    # Zero times a number is zero, unless the number is infinite or NaN.
-    poison = 0.0
-    for i in range(N):
-        if kf.next_P[i, i] < 0.0:
-            return FAILED
-        poison += 0.0 * kf.next_x[i]
-        for j in range(i + 1):
-            poison += 0.0 * kf.next_P[i, j]
-    if poison != 0.0:
-        return FAILED
-    for i in range(N):
-        kf.x[i] = kf.next_x[i]
-        if STATE_ANGLES and kf.state_is_angle[i] == 1:
-            kf.x[i] = wrap(kf.x[i])
-        for j in range(i + 1):
-            entry = kf.next_P[i, j]
-            kf.P[i, j] = entry
-            kf.P[j, i] = entry
-    return OK
+def transform_covariance(estimate: Estimate, roots: Roots, result: Estimate) -> None:
+    """The upper triangle of F P F' = (F S)(F S)', for a dense F."""
+    factor_covariance(estimate, E, roots)
+    for j in range(E):
+        for i in lanes(0, E, ROW_LANES):
+            total = every_lane(0.0)
+            for k in range(j, E):
+                total += roots.root[j, k] * roots.transition[k, i]
+            roots.columns[j, i] = total
+    square_columns(roots, E, result)
 
 
-def factor_outputs(kf: Core, a: Annotated[Reals, M, M]) -> None:
+def factor_rows(measurement: Measurement, a: Annotated[Reals, ROWS, ROWS]) -> None:
     """a = L D L', in place: L below the diagonal, 1 / D on it."""
-    for j in range(kf.m):
+    for j in range(measurement.m):
         pivot = a[j, j]
         least = EPS * pivot
         for k in range(j):
@@ -82,13 +67,13 @@ def factor_outputs(kf: Core, a: Annotated[Reals, M, M]) -> None:
         a[j, j] = 1.0 / (least if pivot < least else pivot)
 
 
-def solve_outputs(kf: Core, a: Annotated[Reals, M, M], b: Reals) -> None:
+def solve_rows(measurement: Measurement, a: Annotated[Reals, ROWS, ROWS], b: Reals) -> None:
     """b = a^-1 b, from the factors of a."""
-    for j in range(kf.m):
+    for j in range(measurement.m):
         for k in range(j):
             b[j] -= a[j, k] * b[k]
-    for back in range(kf.m):
-        row = kf.m - 1 - back
+    for back in range(measurement.m):
+        row = measurement.m - 1 - back
         b[row] *= a[row, row]
-        for k in range(row + 1, kf.m):
+        for k in range(row + 1, measurement.m):
             b[row] -= a[k, row] * b[k]

@@ -6,174 +6,174 @@ unit variance. A row's scale is the inverse of its weight. An output that takes 
 
 from typing import TYPE_CHECKING
 
-from mcuf_nb.kernels.config import CAPPED, EQUAL, GAUSSIAN, HUBER, OK, ROW_LANES, SIGMA_SENSING, SINGLE, N
+from mcuf_nb.kernels.config import GAUSSIAN, HUBER, READ, ROW_LANES, SINGLE, E
 from mcuf_nb.kernels.elementary import exp
-from mcuf_nb.kernels.layout import Core, Reals
-from mcuf_nb.kernels.linalg import factor_outputs, solve_outputs, square_columns
+from mcuf_nb.kernels.estimate import commit, heavier
+from mcuf_nb.kernels.layout import (
+    Estimate,
+    Fit,
+    Measurement,
+    Reals,
+    Report,
+    Roots,
+    Settings,
+    Weights,
+    Whitened,
+    Workspace,
+)
+from mcuf_nb.kernels.linalg import factor_covariance, factor_rows, solve_rows, square_columns
+from mcuf_nb.kernels.measurement import is_used
+from mcuf_nb.kernels.unscented import state_of
+from mcuf_nb.status import Status
 
 if TYPE_CHECKING:
-    from mcuf_nb.kernels.provided import lanes, sqrt
+    from mcuf_nb.kernels.provided import lanes, retract, sqrt
 
 SCALE_RANGE = 50.0 if SINGLE else 400.0  # log of the largest ratio of two weights; beyond it one of them is nothing
 
 
-def is_used(kf: Core, k: int) -> bool:
-    return (kf.used >> k) & 1 == 1
+def whiten(measurement: Measurement, roots: Roots, rows: Whitened) -> None:
+    """Eq. 23 and 24, for independent rows: H S and the innovation, over the noise's deviation."""
+    for k in range(measurement.m):
+        rows.v[k] = 0.0
+        for j in range(E):
+            rows.A[k, j] = 0.0
+        if is_used(measurement, k):
+            inverse = 1.0 / sqrt(measurement.noise[k, k])
+            rows.v[k] = measurement.innovation[k] * inverse
+            for j in range(READ):
+                total = 0.0
+                for i in range(j, READ):
+                    total += measurement.H[k, i] * roots.root[j, i]
+                rows.A[k, j] = total * inverse
 
 
-def load_noise(kf: Core, sensor: int, R: Reals, outliers: float, with_excess: bool) -> None:
-    """R, with that share of the outliers' extra noise, and with the linearisation error if asked."""
-    for k in range(kf.m):
+def solve_weighted(measurement: Measurement, rows: Whitened, weights: Weights, fit: Fit) -> None:
+    """Weighted least squares, Eq. 36 to 39. Writes the fit."""
+    for k in range(measurement.m):
+        fit.solution[k] = rows.v[k]
         for other in range(k + 1):
-            entry = R[k * kf.m + other]
-            if kf.mixtures == 1:
-                entry += outliers * kf.outlier_extra[sensor, k * kf.m + other]
-            if SIGMA_SENSING and with_excess:
-                entry += kf.excess[k, other]
-            if not (is_used(kf, k) and is_used(kf, other)):
-                entry = 1.0 if k == other else 0.0
-            kf.noise[k, other] = entry
+            total = weights.output_scale[k] if k == other else 0.0
+            for j in range(READ):
+                total += rows.A[k, j] * weights.prior_scale[j] * rows.A[other, j]
+            fit.system[k, other] = total
+    factor_rows(measurement, fit.system)
+    solve_rows(measurement, fit.system, fit.solution)
+    for j in range(READ):
+        pull = rows.A[0, j] * fit.solution[0]
+        for k in range(1, measurement.m):
+            pull += rows.A[k, j] * fit.solution[k]
+        z = weights.prior_scale[j] * pull
+        fit.z_step[j] = z - fit.z[j]
+        fit.z[j] = z
 
 
-def whiten(kf: Core) -> None:
-    """Eq. 23 and 24: divide the slope and the innovation by the Cholesky factor of the noise."""
-    factor_outputs(kf, kf.noise)
-    for k in range(kf.m):
-        used = is_used(kf, k)
-        kf.v[k] = kf.innovation[k] if used else 0.0
-        for j in range(N):
-            kf.A[k, j] = kf.slope[k, j] if used else 0.0
-        for other in range(k):
-            kf.v[k] -= kf.noise[k, other] * kf.v[other]
-            for j in range(N):
-                kf.A[k, j] -= kf.noise[k, other] * kf.A[other, j]
-    for k in range(kf.m):
-        inverse = sqrt(kf.noise[k, k])
-        kf.v[k] *= inverse
-        kf.output_scale[k] = 1.0
-        for j in range(N):
-            kf.A[k, j] *= inverse
-    for j in range(N):
-        kf.prior_scale[j] = 1.0
-        kf.z[j] = 0.0
-
-
-def solve(kf: Core) -> None:
-    """Eq. 36 to 39: z for the present scales."""
-    for k in range(kf.m):
-        kf.solution[k] = kf.v[k]
-        for other in range(k + 1):
-            total = kf.output_scale[k] if k == other else 0.0
-            for j in range(N):
-                total += kf.A[k, j] * kf.prior_scale[j] * kf.A[other, j]
-            kf.system[k, other] = total
-    factor_outputs(kf, kf.system)
-    solve_outputs(kf, kf.system, kf.solution)
-    for j in range(N):
-        pull = kf.A[0, j] * kf.solution[0]
-        for k in range(1, kf.m):
-            pull += kf.A[k, j] * kf.solution[k]
-        z = kf.prior_scale[j] * pull
-        if kf.weighting != EQUAL:
-            kf.z_step[j] = z - kf.z[j]
-        kf.z[j] = z
-
-
-def row_scale(kf: Core, residual: float, largest: float) -> float:
+def row_scale(settings: Settings, residual: float, largest: float) -> float:
     """The inverse of a residual's weight."""
     size = abs(residual)
-    if kf.weighting == HUBER:
-        ratio = size * kf.huber_gain
+    if settings.weighting == HUBER:
+        ratio = size * settings.huber_gain
         return ratio if ratio > 1.0 else 1.0
     # Eq. 40 and 41. Only ratios of weights matter, so each is taken against that of the prior's largest
     # residual, and none overflows.
-    power = kf.kernel_gain * (size - largest) * (size + largest)
+    power = settings.kernel_gain * (size - largest) * (size + largest)
     if abs(power) > SCALE_RANGE:
         power = SCALE_RANGE if power > 0.0 else -SCALE_RANGE
     return exp(power)
 
 
-def reweigh(kf: Core) -> None:
-    """Eq. 42: new scales from the residuals of the last solution."""
+def reweigh(settings: Settings, measurement: Measurement, fit: Fit, weights: Weights) -> None:
+    """Eq. 42: new scales from the residuals of the last fit."""
     largest = 0.0
-    if kf.weighting == GAUSSIAN:
-        for j in range(N):
-            if abs(kf.z[j]) > largest:
-                largest = abs(kf.z[j])
-    for j in range(N):
-        kf.prior_scale[j] = row_scale(kf, kf.z[j], largest)
+    if settings.weighting == GAUSSIAN:
+        for j in range(READ):
+            if abs(fit.z[j]) > largest:
+                largest = abs(fit.z[j])
+    for j in range(READ):
+        weights.prior_scale[j] = row_scale(settings, fit.z[j], largest)
     # The scale times the solution is v - A z, without the cancellation.
-    for k in range(kf.m):
-        kf.output_scale[k] = row_scale(kf, kf.output_scale[k] * kf.solution[k], largest)
+    for k in range(measurement.m):
+        weights.output_scale[k] = row_scale(settings, weights.output_scale[k] * fit.solution[k], largest)
 
 
-def has_settled(kf: Core) -> bool:
-    """The stop test."""
+def colour(roots: Roots, whitened: Reals, i: int) -> float:
+    """Row i of S, times a vector that is zero beyond the rows that are read."""
+    total = 0.0
+    for j in range(READ):
+        total += roots.root[j, i] * whitened[j]
+    return total
+
+
+def has_settled(prior: Estimate, settings: Settings, roots: Roots, fit: Fit) -> bool:
+    """Eq. 43, squared and multiplied out, so that a state of zero divides nothing."""
     moved = 0.0
-    if kf.guarded == 1:
-        # The step, in standard deviations of the prior.
-        for j in range(N):
-            moved += kf.z_step[j] * kf.z_step[j]
-        return moved <= kf.tolerance
-    # Eq. 43, squared and multiplied out, so that a state of zero divides nothing.
     size = 0.0
-    for i in range(N):
-        change = 0.0
-        offset = 0.0
-        for j in range(i + 1):
-            change += kf.root[j, i] * kf.z_step[j]
-            offset += kf.root[j, i] * kf.z[j]
-        last = kf.x[i] + (offset - change)
+    for i in range(E):
+        change = colour(roots, fit.z_step, i)
+        last = prior.x[state_of(settings, i)] + (colour(roots, fit.z, i) - change)
         moved += change * change
         size += last * last
-    return moved <= kf.tolerance * size
+    return moved <= settings.tolerance * size
 
 
-def iterate(kf: Core) -> int:
-    """Steps 5 and 6: the fixed-point iteration, from the least-squares solution."""
-    for _ in range(kf.max_iterations):
-        kf.iterations += 1
-        reweigh(kf)
-        solve(kf)
-        if has_settled(kf):
-            return OK
-    return CAPPED
+def iterate(prior: Estimate, settings: Settings, work: Workspace, report: Report) -> Status:
+    """Steps 4 to 6: the fixed-point iteration, from the least-squares solution."""
+    for j in range(READ):
+        work.weights.prior_scale[j] = 1.0
+        work.fit.z[j] = 0.0
+    for k in range(work.measurement.m):
+        work.weights.output_scale[k] = 1.0
+    solve_weighted(work.measurement, work.whitened, work.weights, work.fit)
+    for _ in range(settings.max_iterations):
+        report.iterations += 1
+        reweigh(settings, work.measurement, work.fit, work.weights)
+        solve_weighted(work.measurement, work.whitened, work.weights, work.fit)
+        if has_settled(prior, settings, work.roots, work.fit):
+            return Status.OK
+    return Status.CAPPED
 
 
-def scale_column(kf: Core, j: int, factor: float) -> None:
-    for i in range(N):
-        kf.columns[j, i] *= factor
+def scale_column(j: int, factor: float, roots: Roots) -> None:
+    for i in range(E):
+        roots.columns[j, i] *= factor
 
 
-def form_posterior(kf: Core) -> None:
-    """The shift S z, and Eq. 44 as the square of [S - K A, K]."""
+def posterior_root(settings: Settings, work: Workspace) -> None:
+    """The root [S - K A, K] of Eq. 44. Writes roots.columns."""
+    measurement = work.measurement
+    roots = work.roots
     # The gain, first in whitened coordinates, then times S.
-    for j in range(N):
-        for k in range(kf.m):
-            kf.solution[k] = kf.A[k, j]
-        solve_outputs(kf, kf.system, kf.solution)
-        for k in range(kf.m):
-            kf.columns[k, j] = kf.prior_scale[j] * kf.solution[k]
-    for i in range(N):
-        shift = 0.0
-        for j in range(i + 1):
-            shift += kf.root[j, i] * kf.z[j]
-        kf.shift[i] = shift
-        for k in range(kf.m):
-            gain = 0.0
-            for j in range(i + 1):
-                gain += kf.root[j, i] * kf.columns[k, j]
-            kf.columns[N + k, i] = gain
-    for j in range(N):
-        for i in lanes(0, N, ROW_LANES):
-            entry = kf.root[j, i]
-            for k in range(kf.m):
-                entry -= kf.columns[N + k, i] * kf.A[k, j]
-            kf.columns[j, i] = entry
+    for j in range(READ):
+        for k in range(measurement.m):
+            work.fit.solution[k] = work.whitened.A[k, j]
+        solve_rows(measurement, work.fit.system, work.fit.solution)
+        for k in range(measurement.m):
+            roots.columns[k, j] = work.weights.prior_scale[j] * work.fit.solution[k]
+    for k in range(measurement.m):
+        for i in range(E):
+            roots.columns[E + k, i] = colour(roots, roots.columns[k], i)
+    for j in range(E):
+        for i in lanes(0, E, ROW_LANES):
+            entry = roots.root[j, i]
+            for k in range(measurement.m):
+                entry -= roots.columns[E + k, i] * work.whitened.A[k, j]
+            roots.columns[j, i] = entry
     # Huber's covariance, (W' C W)^-1, is the same square with each column scaled as its row was.
-    if kf.weighting == HUBER:
-        for j in range(N):
-            scale_column(kf, j, sqrt(kf.prior_scale[j]))
-        for k in range(kf.m):
-            scale_column(kf, N + k, sqrt(kf.output_scale[k]))
-    square_columns(kf, N + kf.m)
+    if settings.weighting == HUBER:
+        for j in range(READ):
+            scale_column(j, sqrt(work.weights.prior_scale[j]), roots)
+        for k in range(measurement.m):
+            scale_column(E + k, sqrt(work.weights.output_scale[k]), roots)
+
+
+def regress(settings: Settings, work: Workspace, report: Report, estimate: Estimate) -> Status:
+    """The robust update with the rows in use, which must be independent."""
+    factor_covariance(estimate, E, work.roots)
+    whiten(work.measurement, work.roots, work.whitened)
+    status = iterate(estimate, settings, work, report)
+    for i in range(E):
+        work.correction.shift[i] = colour(work.roots, work.fit.z, i)
+    retract(estimate.x, work.correction.shift, work.spare.x)
+    posterior_root(settings, work)
+    square_columns(work.roots, E + work.measurement.m, work.spare)
+    return heavier(status, commit(work.spare, estimate))

@@ -5,88 +5,80 @@ mean offset mu = sum(w d), the covariance of Eq. 13 is sum(w d d') + (beta - alp
 of float32, and has no negative weight however many states there are.
 """
 
-from mcuf_nb.kernels.config import COLLAPSED, OK, OUTPUT_ANGLES, PADDED, POINTS, SLOTS, STATE_ANGLES, N
-from mcuf_nb.kernels.elementary import wrap
-from mcuf_nb.kernels.layout import Core
-from mcuf_nb.kernels.linalg import square_columns
+# mypy: warn-return-any=False
+from typing import TYPE_CHECKING
 
-HALF_ROOT = 0.7071067811865476  # sqrt(1/2)
+from mcuf_nb.kernels.config import READ, ROTATIONS, E
+from mcuf_nb.kernels.layout import Estimate, Measurement, Reals, Roots, Settings, Size
+from mcuf_nb.kernels.linalg import factor_covariance, square_columns
+from mcuf_nb.status import Status
+
+if TYPE_CHECKING:
+    from mcuf_nb.kernels.provided import centre_points, retract
 
 
-def draw_points(kf: Core) -> int:
-    """Eq. 9 and 15: the estimate, then that plus each scaled column of S, then minus."""
-    status = OK
-    spread = kf.spread
-    for i in range(N):
-        centre = kf.x[i]
-        least = kf.resolution * centre
-        if kf.P[i, i] < least * least and kf.P[i, i] > 0.0:
-            status = COLLAPSED
-        kf.points[i, 0] = centre
-        for j in range(N):
-            offset = spread * kf.root[j, i]
-            kf.points[i, 1 + j] = centre + offset
-            kf.points[i, 1 + N + j] = centre - offset
-        if PADDED:
-            for j in range(POINTS, SLOTS):
-                kf.points[i, j] = centre
+def state_of(settings: Settings, row: int) -> int:
+    """The place in x of the state that a row of P is named after."""
+    return settings.row_state[row] if ROTATIONS else row
+
+
+def factor_for_points(estimate: Estimate, settings: Settings, size: Size, roots: Roots) -> Status:
+    """The root that sigma points are drawn from, and whether the precision can tell them apart."""
+    factor_covariance(estimate, size, roots)
+    status = Status.OK
+    for i in range(size):
+        least = settings.resolution * estimate.x[state_of(settings, i)]
+        if estimate.P[i, i] < least * least and estimate.P[i, i] > 0.0:
+            status = Status.COLLAPSED
     return status
 
 
-def merge_points(kf: Core) -> None:
-    """Eq. 12 and 13, without Q, summed about the centre point so that float32 keeps its digits."""
-    root_weight = HALF_ROOT / kf.spread
-    for i in range(N):
-        centre = kf.points[i, 0]
+def merge_points(settings: Settings, roots: Roots, mean: Reals, moved: Estimate) -> None:
+    """Eq. 12 and 13, without Q. Writes the mean offset, and from it the moved estimate."""
+    centre_points(settings, roots, moved)
+    weight = 0.5 / (settings.spread * settings.spread)
+    for i in range(E):
         total = 0.0
-        for j in range(N):
-            ahead = kf.points[i, 1 + j] - centre
-            behind = kf.points[i, 1 + N + j] - centre
-            # An angle's offset is wrapped about the one it was drawn with, which may itself pass pi.
-            if STATE_ANGLES and kf.state_is_angle[i] == 1:
-                drawn = kf.spread * kf.root[j, i]
-                ahead = wrap(ahead - drawn) + drawn
-                behind = wrap(behind + drawn) - drawn
-            total += ahead + behind
-            kf.columns[j, i] = root_weight * ahead
-            kf.columns[N + j, i] = root_weight * behind
-        kf.shift[i] = root_weight * root_weight * total
-        kf.next_x[i] = centre + kf.shift[i]
-    square_columns(kf, 2 * N)
-    for i in range(N):
-        weighted = kf.centre_weight * kf.shift[i]
-        for j in range(i + 1):
-            kf.next_P[i, j] += weighted * kf.shift[j]
+        for j in range(E):
+            total += roots.columns[2 * j, i] + roots.columns[2 * j + 1, i]
+        mean[i] = weight * total
+    retract(moved.x, mean, moved.x)
+    square_columns(roots, 2 * E, moved)
+    for i in range(E):
+        weighted = settings.centre_weight * mean[i]
+        for j in range(i, E):
+            moved.P[i, j] = weight * moved.P[i, j] + weighted * mean[j]
 
 
-def merge_images(kf: Core) -> None:
-    """Eq. 17 to 20. First differences of the images give the slope H S; second differences give Pyy - H P H'."""
-    half = 0.5 / kf.spread
-    for k in range(kf.m):
-        centre = kf.images[k, 0]
+def merge_measurement_points(settings: Settings, roots: Roots, measurement: Measurement) -> None:
+    """Eq. 17 to 20. First differences of the points give H S; second differences give Pyy - H P H'."""
+    half = 0.5 / settings.spread
+    for k in range(measurement.m):
         total = 0.0
-        for j in range(N):
-            ahead = kf.images[k, 1 + j] - centre
-            behind = kf.images[k, 1 + N + j] - centre
-            if OUTPUT_ANGLES and kf.output_is_angle[kf.first + k] == 1:
-                ahead = wrap(ahead)
-                behind = wrap(behind)
-            bend = half * (ahead + behind)
-            total += bend
-            kf.slope[k, j] = half * (ahead - behind)
-            kf.images[k, 1 + j] = bend
-        # The row now holds the mean offset, then the second differences.
-        kf.images[k, 0] = 2.0 * half * total
-        kf.expected[k] = centre + kf.images[k, 0]
+        # H is solved from H S, last column first.
+        for back in range(READ):
+            j = READ - 1 - back
+            ahead = roots.measurement_points[k, 2 * j]
+            behind = roots.measurement_points[k, 2 * j + 1]
+            rest = half * (ahead - behind)
+            for i in range(j + 1, READ):
+                rest -= measurement.H[k, i] * roots.root[j, i]
+            measurement.H[k, j] = rest / roots.root[j, j] if roots.root[j, j] > 0.0 else 0.0
+            roots.measurement_points[k, 2 * j] = half * (ahead + behind)
+            total += roots.measurement_points[k, 2 * j]
+        # The row now holds the second differences in its even places, and the mean offset in place 1.
+        mean = 2.0 * half * total
+        roots.measurement_points[k, 1] = mean
+        measurement.innovation[k] -= mean
         for other in range(k + 1):
-            excess = kf.centre_weight * kf.images[k, 0] * kf.images[other, 0]
-            for j in range(N):
-                excess += kf.images[k, 1 + j] * kf.images[other, 1 + j]
-            kf.excess[k, other] = excess
+            error = settings.centre_weight * mean * roots.measurement_points[other, 1]
+            for i in range(READ):
+                error += roots.measurement_points[k, 2 * i] * roots.measurement_points[other, 2 * i]
+            measurement.linearisation_error[k, other] = error
 
 
-def clear_excess(kf: Core) -> None:
-    """A linear sensor has no linearisation error."""
-    for k in range(kf.m):
+def clear_linearisation_error(measurement: Measurement) -> None:
+    """A linear sensor has none."""
+    for k in range(measurement.m):
         for other in range(k + 1):
-            kf.excess[k, other] = 0.0
+            measurement.linearisation_error[k, other] = 0.0

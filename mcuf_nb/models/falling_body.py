@@ -1,26 +1,31 @@
 """The paper's second example (Eq. 50 and 51): a body that re-enters the air, ranged by radar. Feet, seconds."""
 
 import math
+from types import SimpleNamespace
 
+from mcuf_nb import Model, Sensor
 from mcuf_nb.events import Array
-from mcuf_nb.model import Model, Sensor
 
-SEA_LEVEL_DENSITY = 2.0
-SCALE_HEIGHT = 20_000.0
-GRAVITY = 32.2
-RADAR_HEIGHT = 100_000.0
-RADAR_OFFSET = 100_000.0
+DEFAULTS = SimpleNamespace(
+    sea_level_density=2.0,
+    scale_height=20_000.0,
+    gravity=32.2,
+    radar_height=100_000.0,
+    radar_offset=100_000.0,
+    range_variance=30_700.0,  # the total of the paper's noise, 0.7 N(0, 1000) + 0.3 N(0, 100000)
+)
 
 
-def descend(x: Array, dt: float) -> tuple[float, ...]:
+def descend(x: Array, dt: float, p: SimpleNamespace = DEFAULTS) -> tuple[float, ...]:
     altitude, velocity, ballistic = x
-    density = SEA_LEVEL_DENSITY * math.exp(-altitude / SCALE_HEIGHT)
-    acceleration = density * velocity**2 * ballistic / 2 - GRAVITY
+    # What depends on parameters alone is bracketed, so that it is computed once, and not in each sub-step.
+    thinning = math.exp(altitude * (-1 / p.scale_height))
+    acceleration = thinning * velocity**2 * (ballistic * (p.sea_level_density / 2)) - p.gravity
     return altitude + dt * velocity, velocity + dt * acceleration, ballistic
 
 
-def radar_range(x: Array) -> float:
-    return math.hypot(RADAR_OFFSET, x[0] - RADAR_HEIGHT)
+def radar_range(x: Array, p: SimpleNamespace = DEFAULTS) -> float:
+    return math.hypot(p.radar_offset, x[0] - p.radar_height)
 
 
 model = Model(
@@ -28,8 +33,8 @@ model = Model(
     f=descend,
     substep=0.001,
     Q=0.0,
+    parameters=vars(DEFAULTS),
     x0=[300_000, -20_000, 0.0009],
     P0=[1e6, 4e6, 1e-6],
-    # The total variance of the paper's noise, 0.7 N(0, 1000) + 0.3 N(0, 100000).
-    sensors={"radar": Sensor(h=radar_range, outputs=("range",), R=30_700)},
+    sensors={"radar": Sensor(h=radar_range, outputs=("range",), R=lambda p: p.range_variance)},
 )

@@ -2,8 +2,8 @@
 
 import math
 
+from mcuf_nb import Model, Sensor
 from mcuf_nb.events import Array
-from mcuf_nb.model import Model, Sensor
 
 
 def growth(x: Array, t: float) -> float:
@@ -14,9 +14,10 @@ def growth(x: Array, t: float) -> float:
 model = Model(
     states=("x",),
     f=growth,
-    Q=1.0,
+    Q=lambda p: p.process_variance,
+    # The second is the total variance of the paper's noise, 0.8 N(0, 1) + 0.2 N(0, 400).
+    parameters={"process_variance": 1.0, "measurement_variance": 80.8},
     x0=0.1,
     P0=1.0,
-    # The total variance of the paper's noise, 0.8 N(0, 1) + 0.2 N(0, 400).
-    sensors={"square": Sensor(h=lambda x: x[0] ** 2 / 20, outputs=("y",), R=80.8)},
+    sensors={"square": Sensor(h=lambda x: x[0] ** 2 / 20, outputs=("y",), R=lambda p: p.measurement_variance)},
 )

@@ -6,8 +6,8 @@ The last state is the factor by which ranges read long, as those of uncalibrated
 
 import math
 
+from mcuf_nb import Model, Sensor
 from mcuf_nb.events import Array
-from mcuf_nb.model import Model, Sensor
 
 
 def drive(x: Array, dt: float, u: Array) -> tuple[float, ...]:
@@ -25,12 +25,16 @@ model = Model(
     f=drive,
     inputs=("left", "right", "half_track"),
     angles=("heading",),
-    Q_per_second=[5e-4, 5e-4, 3e-3, 0.0],
+    Q=lambda dt, p: (dt * p.position_density, dt * p.position_density, dt * p.heading_density, 0.0),
+    parameters={"position_density": 5e-4, "heading_density": 3e-3, "range_variance": 0.1**2},
     x0=[1, 1, 0, 1],
     P0=[1, 1, 3, 0.05**2],
     sensors={
         "uwb": Sensor(
-            h=lambda x, aux: x[3] * math.dist(x[:2], aux), outputs=("range",), aux=("anchor_x", "anchor_y"), R=0.1**2
+            h=lambda x, aux: x[3] * math.dist(x[:2], aux),
+            outputs=("range",),
+            aux=("anchor_x", "anchor_y"),
+            R=lambda p: p.range_variance,
         )
     },
 )

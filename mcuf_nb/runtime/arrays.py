@@ -1,4 +1,4 @@
-"""The arrays that `Filter.run` takes, checked and laid out as events."""
+"""The arrays that a `Filter` takes, checked and laid out as events."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,6 +10,8 @@ from mcuf_nb.events import Array, Events
 from mcuf_nb.model import Model, sensor_index
 from mcuf_nb.validation import checks
 from mcuf_nb.validation.checks import number
+
+_NUMBERS = (float, np.float64, int)
 
 
 def elapsed(times: Array, start: Any) -> Array:
@@ -42,7 +44,7 @@ def events_from_arrays(model: Model, start: Any, t: Any, y: Any, sensor: Any, u:
         _table("u", u, count, len(model.inputs), len(model.inputs)),
         _table("y", y, count, outputs, model.max_outputs),
         _table("aux", aux, count, max(len(each.aux) for each in present), model.max_aux),
-        None if R is None else _noise(model, R, indices, outputs),
+        None if R is None else _noise(model, R, indices, max(len(each.R) for each in present)),
     )
 
 
@@ -75,10 +77,29 @@ def _noise(model: Model, given: Any, indices: Array, m: int) -> Array:
             f"R has the shape {values.shape}, but must be one covariance, or one for each of {count} samples"
         )
     for index, sensor in enumerate(model.sensors.values()):
-        size = len(sensor.outputs)
+        size = len(sensor.R)
         rows = np.flatnonzero((indices == index) & ~np.isnan(noise[:, 0, 0]))
         own = noise[rows, :size, :size]
         plainly_good = (own.diagonal(axis1=1, axis2=2) > 0).all(axis=1) & (np.count_nonzero(own, axis=(1, 2)) == size)
         for row in rows[~plainly_good]:
             checks.covariance(f"R of sample {row}", noise[row, :size, :size], size, definite=True)
     return noise
+
+
+def fill(target: Array, label: str, given: Any, names: tuple[str, ...]) -> None:
+    """The values of one step into their place in an event."""
+    # The usual arguments take a short way, as the checks below cost many times what a step does.
+    items = given.tolist() if type(given) is np.ndarray else given
+    items = items if type(items) in (tuple, list) else (items,)
+    if len(items) == len(names):
+        for place, item in enumerate(items):
+            if type(item) not in _NUMBERS or abs(item) > 1e38:
+                break
+            target[place] = item
+        else:
+            return
+    if given is None and label != "y":
+        raise InputError(f"the model needs {label}=({', '.join(names)})")
+    values = np.full(len(names), np.nan) if given is None else checks.vector(label, given, names, finite=False)
+    with np.errstate(over="ignore"):
+        target[: len(names)] = values

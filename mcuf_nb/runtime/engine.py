@@ -1,66 +1,55 @@
 """One compiled filter and its memory."""
 
-import functools
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mcuf_nb.compiler import plan
-from mcuf_nb.compiler.cache import entry_point
-from mcuf_nb.compiler.memory import allocate, struct_dtype
-from mcuf_nb.compiler.source import kernels_with
-from mcuf_nb.compiler.specialise import Recipe
+from mcuf_nb.compiler.memory import allocate
 from mcuf_nb.events import Array, Events, Steps
 from mcuf_nb.model import Model
-from mcuf_nb.runtime.records import event_dtype, pack, record_dtype, unpack
+from mcuf_nb.runtime.modules import filter_module
+from mcuf_nb.runtime.records import event_dtype, host_record_dtype, pack, unpack
 from mcuf_nb.settings import Settings
 
 
-def host_recipe(model: Model, settings: Settings) -> Recipe:
-    n, register = len(model.states), 8 if settings.precision == "float32" else 4
-    # Up to 12 points go through the model at once, which keeps the pipeline full; more would spill registers.
-    lanes = _padded(2 * n + 1, register) if n <= 5 else 2 * register
-    # A row of a matrix is cut in the widest pieces that pad it least. Pieces of 12 or 24 measure up to twice as slow
-    # as powers of two, and short rows are quicker unrolled.
-    piece = min((4 * register, 16, 8), key=lambda width: _padded(n, width))
-    return plan.filter_recipe(model, settings, lanes, piece if n > 4 else 1)
-
-
-def _padded(count: int, multiple: int) -> int:
-    return count + -count % multiple
-
-
-def layout(struct: str, recipe: Recipe) -> np.dtype[Any]:
-    source = kernels_with("")
-    return struct_dtype(source.structs[struct], source.values(recipe.constants), aligned=struct == "Core")
-
-
-@functools.lru_cache(maxsize=64)
-def load(model: Model, settings: Settings | None) -> tuple[Callable[..., int], np.dtype[Any]]:
-    """The compiled filter, or with no settings the compiled simulator; and the layout of its `Core`."""
-    recipe = plan.truth_recipe(model) if settings is None else host_recipe(model, settings)
-    label = "the simulator for this model" if settings is None else f"the filter for this model in {settings.precision}"
-    return entry_point(recipe, label), layout("Core", recipe)
+def write_fields(struct: Array, values: Mapping[str, Any]) -> None:
+    """Nested values into a struct. A matrix may be narrower than its padded field."""
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            write_fields(struct[name], value)
+        else:
+            struct[name][tuple(slice(size) for size in np.shape(value)) or ...] = value
 
 
 class Engine:
-    """`memory` is the kernels' `Core`, and the filter's whole state. To save and restore it, copy its bytes, `raw`."""
+    """`raw` is the bytes of `block`, and the filter's whole state: copy them to save and restore it.
+
+    The block holds the kernels' `memory`, the seconds since the start, and an event and a record for single steps.
+    """
 
     def __init__(self, model: Model, settings: Settings) -> None:
-        self.model, self.settings = model, settings
-        values = plan.start(model, settings) | plan.tables(model) | plan.choices(model, settings)
-        self.entry, dtype = load(model, settings)
-        self.memory = allocate(dtype)
-        self.raw: Array = self.memory.reshape(1).view(np.uint8)
-        self.x: Array = self.memory["x"]
-        self.P: Array = self.memory["P"][:, : len(model.states)]
-        self.P[...] = values.pop("P")
-        for name, value in values.items():
-            self.memory[name] = value
-        self.address: int = self.memory.ctypes.data
+        first = plan.start(model, settings)
+        self.module = filter_module(model, settings)
+        self.entry = self.module.entry.call
         self.event_dtype = event_dtype(model, settings.precision)
-        self.record_dtype = record_dtype(model, settings.precision)
+        self.record_dtype = host_record_dtype(model, settings.precision)
+        parts = [("memory", self.module.layout("Memory", settings.capacity)), ("elapsed", float)]
+        self.block = allocate(np.dtype([*parts, ("event", self.event_dtype), ("record", self.record_dtype)]))
+        self.raw: Array = self.block.reshape(1).view(np.uint8)
+        self.memory: Array = self.block["memory"]
+        self.x: Array = self.memory["estimate"]["x"]
+        self.P: Array = self.memory["estimate"]["P"][:, : len(model.error_states)]
+        self.address: int = self.block.ctypes.data
+        write_fields(self.memory, first)
+        self.retune(model, settings)
+
+    def retune(self, model: Model, settings: Settings) -> None:
+        """Take the numbers of a variant of the model, and of settings that compile alike. The estimate stays."""
+        values = plan.tuning(model, settings) | plan.tables(model) | plan.choices(model, settings)
+        write_fields(self.memory["settings"], values)
+        self.model, self.settings = model, settings
 
     def run(self, events: Events) -> Steps:
         return unpack(self.run_packed(pack(events, self.model, self.settings.precision)))

@@ -7,6 +7,8 @@ import numpy as np
 from mcuf_nb.events import Array, Events, Steps
 from mcuf_nb.model import Model
 
+_RESIDUALS = ("innovation", "innovation_variance", "noise_scale")
+
 
 def event_dtype(model: Model, precision: str) -> np.dtype[Any]:
     """The layout of `harness_event` in C, which has no padding. C has no empty arrays, so neither has this."""
@@ -18,9 +20,15 @@ def event_dtype(model: Model, precision: str) -> np.dtype[Any]:
 
 def record_dtype(model: Model, precision: str) -> np.dtype[Any]:
     """The layout of `harness_record` in C. `ticks` is the step's time, in the unit of whichever clock took it."""
-    real, n = np.dtype(precision).newbyteorder("<"), len(model.states)
+    real, n, e = np.dtype(precision).newbyteorder("<"), len(model.states), len(model.error_states)
     counts = [("status", "<i4"), ("iterations", "<i4"), ("rejected", "<i4"), ("ticks", "<u4")]
-    return np.dtype([*counts, ("nis", real), ("x", real, (n,)), ("P", real, (n, n))])
+    return np.dtype([*counts, ("nis", real), ("x", real, (n,)), ("P", real, (e, e))])
+
+
+def host_record_dtype(model: Model, precision: str) -> np.dtype[Any]:
+    """The same, and then what the host alone reports."""
+    residuals = [(name, precision, (model.max_outputs,)) for name in _RESIDUALS]
+    return np.dtype([*record_dtype(model, precision).descr, *residuals])
 
 
 def pack(events: Events, model: Model, precision: str) -> Array:
@@ -34,7 +42,7 @@ def pack(events: Events, model: Model, precision: str) -> Array:
             rows[name][:, : values.shape[1]] = values
         if events.R is not None:
             for index, sensor in enumerate(model.sensors.values()):
-                m = len(sensor.outputs)
+                m = len(sensor.R)
                 given = (events.sensor == index) & ~np.isnan(events.R[:, 0, 0])
                 rows["has_R"][given] = 1
                 rows["R"][given, : m * m] = events.R[given, :m, :m].reshape(-1, m * m)
@@ -42,6 +50,6 @@ def pack(events: Events, model: Model, precision: str) -> Array:
 
 
 def unpack(records: Array) -> Steps:
-    """Rows of `record_dtype` as `Steps`. Compiled code writes a NIS of -1 where there is none."""
-    nis = np.where(records["nis"] < 0, np.nan, records["nis"])
-    return Steps(records["x"], records["P"], records["status"], records["iterations"], nis, records["rejected"])
+    """Records as `Steps`. Compiled code writes a NIS of -1 where there is none."""
+    columns = {name: records[name] for name in records.dtype.names or () if name != "ticks"}
+    return Steps(**columns | {"nis": np.where(records["nis"] < 0, np.nan, records["nis"])})

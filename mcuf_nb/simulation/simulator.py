@@ -10,9 +10,10 @@ from mcuf_nb.compiler.memory import allocate
 from mcuf_nb.diagnostics.numerics import check_substeps
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import Array, Events
-from mcuf_nb.model import Model, process_noise, sensor_index
-from mcuf_nb.runtime.engine import load
-from mcuf_nb.runtime.records import pack, record_dtype
+from mcuf_nb.model import Model, output_space, process_noise, programs, sensor_index, sensor_noise, state_space
+from mcuf_nb.runtime.engine import write_fields
+from mcuf_nb.runtime.modules import truth_module
+from mcuf_nb.runtime.records import host_record_dtype, pack
 from mcuf_nb.simulation.noise import Noise, NoiseSource, root
 from mcuf_nb.validation import checks
 from mcuf_nb.validation.checks import number, whole_number
@@ -48,7 +49,8 @@ class Simulator:
     def __init__(self, model: Model, simulation: Simulation) -> None:
         self.model, self.simulation = model, simulation
         whole_number("seed", simulation.seed, 0, MAX_SEED)
-        self._x0 = model.x0 if simulation.x0 is None else checks.vector("x0", simulation.x0, model.states)
+        self._space = state_space(model)
+        self._x0 = model.x0 if simulation.x0 is None else self._space.checked("x0", simulation.x0)
         self.times_ns, sensor = self._schedule()
         count, dt = len(sensor), np.diff(self.times_ns, prepend=0) / 1e9
         check_substeps(model, dt)
@@ -60,18 +62,28 @@ class Simulator:
         for name in simulation.rates:
             index = sensor_index(model, name)
             rows = np.flatnonzero(sensor == index)
+            if programs(model).sensing[index].takes("y"):
+                raise InputError(f"{name!r} cannot be simulated, as its h reads the sample itself")
             aux[rows, : len(model.sensors[name].aux)] = self._aux(name, len(rows))
             y[rows, len(model.sensors[name].outputs) :] = np.nan
             with within(f"noise of {name!r}"):
-                self._noises[index] = rows, NoiseSource(self._noise(name), model.sensors[name].R, len(rows))
+                R = sensor_noise(model, name, aux[rows])
+                self._noises[index] = rows, NoiseSource(self._noise(name), R, len(rows))
         self._blank = Events(self.times_ns / 1e9, dt, sensor, np.tile(self.inputs, (count, 1)), y, aux)
         steps, which = np.unique(dt, return_inverse=True)
         with within("process_noise"):
-            Q = process_noise(model, steps)
+            # A Q that depends on the track is applied as the track is made, to noise of unit variance.
+            self._follows_track = (
+                truth_module(model).recipe.constants["VARYING_NOISE"] and simulation.process_noise.variance is None
+            )
+            Q = process_noise(model, steps, u=self.inputs)
+            Q[steps == 0] = 0.0
+            if self._follows_track:
+                Q[...] = np.eye(len(model.P0))
             self._process = NoiseSource(simulation.process_noise, Q[which] if len(steps) > 1 else Q[0], count)
         self._only_track: tuple[Array, Array] | None = None
         if self._process.is_silent and not simulation.random_start:
-            self._only_track = self._track(self._x0, np.zeros((count, len(model.states))))
+            self._only_track = self._track(self._x0, np.zeros((count, len(model.P0))))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Simulator, (self.model, self.simulation)
@@ -81,14 +93,16 @@ class Simulator:
             truth, exact = self._only_track
         else:
             random = random_numbers(self.simulation.seed, run, 0)
-            offset = root(self.model.P0) @ random.standard_normal(len(self._x0))
-            with within(f"run {run + 1}{', with random_start' * self.simulation.random_start}"):
-                start = self._x0 + offset * self.simulation.random_start
+            offset = root(self.model.P0) @ random.standard_normal(len(self.model.P0))
+            is_random = self.simulation.random_start
+            with within(f"run {run + 1}, with random_start" if is_random else f"run {run + 1}"):
+                start = self._space.clip(self._space.move(self._x0, offset)) if is_random else self._x0
                 truth, exact = self._track(start, self._process.draw(random))
         y = exact.copy()
         for index, (rows, noise) in self._noises.items():
             values = noise.draw(random_numbers(self.simulation.seed, run, 1, index))
-            y[rows, : values.shape[1]] += values
+            space = output_space(list(self.model.sensors.values())[index])
+            y[rows, : len(space.names)] = space.move(y[rows, : len(space.names)], values)
         return replace(self._blank, y=y), truth
 
     def _schedule(self) -> tuple[Array, Array]:
@@ -119,13 +133,14 @@ class Simulator:
 
     def _track(self, start: Array, disturbances: Array) -> tuple[Array, Array]:
         """The true states, and the samples without their noise."""
-        entry, dtype = load(self.model, None)
-        memory = allocate(dtype)
-        memory["x"], memory["sensor_outputs"] = start, [len(sensor.outputs) for sensor in self.model.sensors.values()]
+        module = truth_module(self.model)
+        memory = allocate(module.layout("Memory"))
+        parameters = np.array([*self.model.parameters.values()])
+        write_fields(memory, {"estimate": {"x": start}, "settings": {"parameters": parameters}})
         rows = pack(self._blank, self.model, "float64")
-        records = np.zeros(len(rows), record_dtype(self.model, "float64"))
-        records["x"] = disturbances
-        entry(memory.ctypes.data, rows.ctypes.data, records.ctypes.data, len(rows))
+        records = np.zeros(len(rows), host_record_dtype(self.model, "float64"))
+        records["x"][:, : disturbances.shape[1]] = disturbances
+        module.entry.call(memory.ctypes.data, rows.ctypes.data, records.ctypes.data, len(rows), self._follows_track)
         truth = records["x"].copy()
         if not np.isfinite(truth).all():
             when = self._blank.t[np.argmin(np.isfinite(truth).all(axis=1))]

@@ -7,14 +7,14 @@ from mcuf_nb.tracing.graph import CHOICES, Graph, Program, operands
 from mcuf_nb.tracing.operand import Operand, where
 
 
-def with_tangent(program: Program) -> Program:
-    """The program's outputs, then their changes for a change "dx" in x: the Jacobian times dx."""
+def with_tangent(program: Program, argument: str = "x") -> Program:
+    """The program's outputs, then their changes for a change "dx" in that argument: the Jacobian times dx."""
     graph = Graph(program.nodes, limit=math.inf)
     zero = Operand(graph, graph.constant(0.0))
     changes: list[Operand] = []
     for position, node in enumerate(program.nodes):
         args = operands(node)
-        if node[:2] == ("arg", "x"):
+        if node[:2] == ("arg", argument):
             changes.append(Operand(graph, graph.argument("dx", node[2])))
         elif all(changes[arg].position == zero.position for arg in args):
             changes.append(zero)

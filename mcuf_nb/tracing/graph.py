@@ -62,9 +62,9 @@ class Program:
             found.append(own.union(*(found[operand] for operand in operands(node))))
         return found
 
-    def reads(self) -> list[frozenset[int]]:
-        """For each output, the states that it depends on."""
-        sources = self.sources("x")
+    def reads(self, name: str = "x") -> list[frozenset[int]]:
+        """For each output, the elements of that argument that it depends on."""
+        sources = self.sources(name)
         return [sources[output] for output in self.outputs]
 
     def is_linear(self) -> bool:
@@ -82,7 +82,7 @@ class Program:
                 return False
         return True
 
-    def evaluate(self, arguments: Mapping[str, Sequence[Any]]) -> list[Any]:
+    def evaluate(self, arguments: Mapping[str, Any]) -> list[Any]:
         """The outputs, by NumPy in float64. An argument's elements may be arrays."""
         values: list[Any] = []
         with np.errstate(all="ignore"):
@@ -126,6 +126,13 @@ class Graph:
     def quotient(self, a: int, b: int) -> int:
         """A true division, for where a product with the reciprocal could fall just short of a whole number."""
         return self._intern(("div", a, b))
+
+    def copy(self, node: Node, moved: Sequence[int]) -> int:
+        """A node of another program, whose earlier nodes have `moved` to these positions. A division stays one."""
+        if not operands(node):
+            return self.constant(node[1]) if node[0] == "const" else self._intern(node)
+        args = [moved[operand] for operand in operands(node)]
+        return self.quotient(*args) if node[0] == "div" and self.value(args[0]) is None else self.apply(node[0], *args)
 
     def value(self, position: int) -> float | None:
         """The node's value, if it is a constant."""

@@ -28,6 +28,12 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
     return int(value)
 
 
+def choice(name: str, value: object, choices: Iterable[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {name} {value!r}. {suggest(value, choices)}")
+    return value
+
+
 def names(label: str, given: Any, limit: int, least: int = 0) -> tuple[str, ...]:
     """Distinct names. A lone string is one name."""
     if isinstance(given, set | frozenset):

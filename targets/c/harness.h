@@ -10,6 +10,11 @@
  * HARNESS_SENSORS and HARNESS_MODEL_HASH. */
 #include "harness_config.h"
 
+/* Of P: fewer than the states where there are rotations. */
+#ifndef HARNESS_ROWS
+#define HARNESS_ROWS HARNESS_STATES
+#endif
+
 typedef struct {
     int32_t sensor; /* -1 predicts only */
     int32_t has_R;  /* 0 keeps the sensor's own noise */
@@ -27,7 +32,7 @@ typedef struct {
     uint32_t ticks; /* left to the caller, who has the clock */
     harness_real nis;
     harness_real x[HARNESS_STATES];
-    harness_real P[HARNESS_STATES][HARNESS_STATES];
+    harness_real P[HARNESS_ROWS][HARNESS_ROWS];
 } harness_record;
 
 void harness_init(harness_filter *kf);
@@ -35,7 +40,7 @@ void harness_init(harness_filter *kf);
 /* Make every later update run to its iteration cap. */
 void harness_force_iterations(harness_filter *kf);
 
-/* Predict, then update unless the sample is late. Returns the step's status. This is the part to time. */
+/* Predict, then update unless the sample is too late. Returns the step's status. This is the part to time. */
 int32_t harness_step(harness_filter *kf, const harness_event *event);
 
 /* Copy out the filter as harness_step left it. */

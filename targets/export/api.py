@@ -25,6 +25,106 @@ _TAKEN |= {
     "board",
     "main",
 }
+# Keywords of C and C++, and lower-case macros of their libraries, of GCC and of Arduino.
+_RESERVED = [
+    "alignas",
+    "alignof",
+    "and",
+    "and_eq",
+    "asm",
+    "auto",
+    "bitand",
+    "bitor",
+    "bool",
+    "break",
+    "case",
+    "catch",
+    "char",
+    "class",
+    "compl",
+    "complex",
+    "concept",
+    "const",
+    "consteval",
+    "constexpr",
+    "constinit",
+    "const_cast",
+    "continue",
+    "decltype",
+    "default",
+    "delete",
+    "do",
+    "double",
+    "dynamic_cast",
+    "else",
+    "enum",
+    "errno",
+    "explicit",
+    "export",
+    "extern",
+    "false",
+    "float",
+    "for",
+    "friend",
+    "goto",
+    "if",
+    "imaginary",
+    "inline",
+    "int",
+    "linux",
+    "long",
+    "mutable",
+    "namespace",
+    "new",
+    "noexcept",
+    "noreturn",
+    "not",
+    "not_eq",
+    "nullptr",
+    "operator",
+    "or",
+    "or_eq",
+    "private",
+    "protected",
+    "public",
+    "register",
+    "reinterpret_cast",
+    "requires",
+    "restrict",
+    "return",
+    "short",
+    "signed",
+    "sizeof",
+    "static",
+    "static_assert",
+    "static_cast",
+    "stderr",
+    "stdin",
+    "stdout",
+    "struct",
+    "switch",
+    "template",
+    "this",
+    "thread_local",
+    "throw",
+    "true",
+    "try",
+    "typedef",
+    "typeid",
+    "typename",
+    "typeof",
+    "union",
+    "unix",
+    "unsigned",
+    "using",
+    "virtual",
+    "void",
+    "volatile",
+    "wchar_t",
+    "while",
+    "xor",
+    "xor_eq",
+]
 
 
 def check_prefix(prefix: object) -> str:
@@ -40,12 +140,15 @@ class Update:
     """One sensor's function."""
 
     name: str
+    late_name: str
     index: str  # the sensor's constant
     outputs: int
     aux: int
 
-    def call(self, kf: str, y: str, aux: str, R: str) -> str:
-        return f"{self.name}({', '.join([kf, y, *[aux] * bool(self.aux), R])})"
+    def call(self, kf: str, y: str, aux: str, R: str, age: str | None = None) -> str:
+        """With an `age`, of the function for late samples."""
+        sample = ", ".join([y, aux, R] if self.aux else [y, R])
+        return f"{self.name}({kf}, {sample})" if age is None else f"{self.late_name}({kf}, {age}, {sample})"
 
 
 class Api:
@@ -53,12 +156,17 @@ class Api:
         self.model, self.prefix = model, check_prefix(prefix)
         self.real, self.kf = f"{prefix}_real", f"{prefix}_filter *kf"
         self.states = self._constants("STATE", model.states)
-        sensors = zip(
-            identifiers(model.sensors), self._constants("SENSOR", model.sensors), model.sensors.values(), strict=True
-        )
+        self.parameters = _field_names(model.parameters)
+        self._sensors = self._constants("SENSOR", [*model.sensors, *model.constraints])
+        sensors = zip(identifiers(model.sensors), self._sensors, model.sensors.values(), strict=False)
         self.updates = [
-            Update(f"{prefix}_update_{word}", index, len(s.outputs), len(s.aux)) for word, index, s in sensors
+            Update(f"{prefix}_update_{word}", f"{prefix}_late_{word}", index, len(s.outputs), len(s.aux))
+            for word, index, s in sensors
         ]
+
+    def is_public(self, name: str) -> bool:
+        """Whether the header may declare this name."""
+        return bool(re.fullmatch(rf"{self.prefix}_(init|predict|update_\w+|late_\w+|real|status|filter)", name))
 
     def _constants(self, group: str, names: Iterable[str]) -> list[str]:
         return [f"{self.prefix}_{group}_{word}".upper() for word in identifiers(names)]
@@ -70,16 +178,21 @@ class Api:
         u = f", const {self.real} u[{len(self.model.inputs)}]" if self.model.inputs else ""
         return f"{self.prefix}_status {self.prefix}_predict({self.kf}, {self.real} dt{u})"
 
-    def update(self, update: Update) -> str:
+    def update(self, update: Update, late: bool = False) -> str:
         arrays = f"const {self.real} y[{update.outputs}]", f"const {self.real} aux[{update.aux}]"
-        return f"{self.prefix}_status {update.call(self.kf, *arrays, f'const {self.real} *R')}"
+        age = f"{self.real} age" if late else None
+        return f"{self.prefix}_status {update.call(self.kf, *arrays, f'const {self.real} *R', age)}"
 
     def indices(self) -> str:
         model = self.model
+        rows = model.error_states if model.rotations else ()
         groups = [
-            _enum("Places in x, and rows and columns of P.", self.states, model.states),
+            _enum("Places in x." if rows else "Places in x, and rows and columns of P.", self.states, model.states),
+            _enum(
+                "Rows and columns of P. A rotation's are about the world's axes.", self._constants("ERROR", rows), rows
+            ),
             _enum("Places in u.", self._constants("INPUT", model.inputs), model.inputs),
-            _enum("The sensors.", [update.index for update in self.updates], tuple(model.sensors)),
+            _enum("The sensors.", self._sensors, (*model.sensors, *model.constraints)),
         ]
         for group, array, field in (("OUTPUT", "y", "outputs"), ("AUX", "aux", "aux")):
             names = {name: getattr(sensor, field) for name, sensor in model.sensors.items()}
@@ -87,6 +200,17 @@ class Api:
             for name, own in names.items():
                 groups.append(_enum(f"Places in {array} for {harmless(name)}.", [next(constants) for _ in own], own))
         return "\n\n".join(filter(None, groups))
+
+
+def _field_names(names: Iterable[str]) -> list[str]:
+    """A name stays as it is, unless it could be a keyword or a macro, or is not ASCII."""
+    found: list[str] = []
+    for name in names:
+        field = name if name.isascii() and not name.isupper() and "__" not in name else identifiers([name])[0]
+        while field in _RESERVED or field in found or field[0].isdigit():
+            field = f"p_{field}" if field[0].isdigit() else f"{field}_"
+        found.append(field)
+    return found
 
 
 def _enum(summary: str, constants: list[str], names: tuple[str, ...]) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from mcuf_nb.events import Array, Events
 from mcuf_nb.model import Model
 from mcuf_nb.runtime.engine import Engine
-from mcuf_nb.runtime.records import pack
+from mcuf_nb.runtime.records import pack, record_dtype
 from mcuf_nb.settings import Settings
 from targets.export.api import Api
 from targets.export.harness import harness_files
@@ -15,7 +15,7 @@ from targets.export.text import fixed, literal, template, wrapped
 def example_files(model: Model, settings: Settings, prefix: str, events: Events) -> dict[str, str]:
     """The files of the subfolder. The self-test expects what the host makes of `events`."""
     rows = pack(events, model, settings.precision)
-    records = Engine(model, settings).run_packed(rows)
+    records = Engine(model, settings).run_packed(rows)[list(record_dtype(model, settings.precision).names or ())]
     return {
         **harness_files(model, settings, prefix),
         "example.c": template("example/example.c", prefix, **usage(Api(model, prefix), rows)),

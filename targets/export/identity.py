@@ -34,14 +34,14 @@ def same_but_for_rounding(one: int, other: int) -> bool:
 
 
 def _description(model: Model, settings: Settings) -> list[Any]:
-    start = plan.start(model, replace(settings, precision="float64"))
+    start = plan.start(model, replace(settings, precision="float64"))["settings"]
     numbers = [model.x0, model.P0, model.substep or 0, model.max_substeps, len(model.inputs), start["spread"]]
-    numbers += [settings.sigma, settings.epsilon, settings.huber, start["centre_weight"], settings.iteration_cap]
+    numbers += [settings.kernel_width, settings.epsilon, settings.huber, start["centre_weight"], settings.iteration_cap]
     numbers.append([name in model.angles for name in model.states])
     for sensor in model.sensors.values():
         wide = sensor.R if sensor.outlier_R is None else sensor.outlier_R
         numbers += [sensor.R, wide, sensor.outlier_share, len(sensor.aux), [n in sensor.angles for n in sensor.outputs]]
-    return [settings.kind, programs(model), numbers]
+    return [settings.kind, [*vars(programs(model)).values()], numbers]
 
 
 def _rounded(value: float) -> float:

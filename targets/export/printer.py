@@ -1,13 +1,15 @@
 """Specialised kernels as C functions."""
 
 import ast
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
-from mcuf_nb.compiler.fold import indices, names_in
-from mcuf_nb.compiler.source import Variable, comment_in, parameters
+from mcuf_nb.compiler.source import ANY_LENGTH, Variable, calls_in, comment_in, indices, names_in, parameters, returns
 from mcuf_nb.compiler.specialise import Specialised
 from mcuf_nb.status import Status
+from targets.export.api import Api
+from targets.export.structs import ROOT, Structs
 from targets.export.text import comment, literal, wrapped
+from targets.export.unrolling import loops_to_unroll
 
 TYPES = {"float": "real", "int": "int", "bool": "bool", "None": "void"}
 _CHOICE, _LOGIC, _COMPARISON, _BITS, _SUM, _PRODUCT, _UNARY, _ATOM = range(8)
@@ -33,6 +35,12 @@ _SIGNS: dict[type, tuple[str, int]] = {
     ast.Invert: ("~", _UNARY),
 }
 _TAKEN_BY_LIBC = ("abs", "sqrt", "exp", "log", "sin", "cos", "atan2", "infinity", "significand")
+
+
+def _root(place: ast.expr) -> str:
+    while isinstance(place, ast.Attribute | ast.Subscript):
+        place = place.value
+    return ast.unparse(place)
 
 
 def _blocks(statement: ast.stmt) -> list[list[ast.stmt]]:
@@ -63,36 +71,50 @@ def _is_local_to(statement: ast.stmt, name: str) -> bool:
 
 
 class Printer:
-    """Prints one function at a time, and notes the constants that they name. `tables` are fields kept in flash."""
+    """Prints one function at a time, each after those that it calls, and notes the constants that they name."""
 
-    def __init__(self, module: Specialised, prefix: str, tables: Collection[str]) -> None:
-        self._module, self._prefix, self._tables = module, prefix, tables
-        self._fields = {field.name: field for field in module.source.structs["Core"]}
-        self._kinds: dict[str, str] = {}
+    def __init__(self, module: Specialised, api: Api, structs: Structs) -> None:
+        self._module, self._api, self._structs = module, api, structs
+        self._writes: dict[str, list[bool]] = {}  # by function, whether it writes through each parameter
         self.constants: set[str] = set()
 
     def function(self, node: ast.FunctionDef) -> str:
-        given = parameters(node)
-        self._kinds = {parameter.name: parameter.kind for parameter in given}
+        self._scope, self._unrolled = self._module.scope(node), loops_to_unroll(node, self._module)
+        given, written = parameters(node), self._written(node)
+        self._writes[node.name] = [each.name in written for each in given]
         summary = comment_in(node.body[0]) if node.body else None
-        listed = ", ".join(self._parameter(parameter, node) for parameter in given) or "void"
-        head = f"static {TYPES[ast.unparse(node.returns or ast.Constant(None))]} {self._name(node.name)}({listed})"
-        body = self._block(node.body[1:] if summary else node.body, set(self._kinds), "    ")
-        return "\n".join([*(comment(summary) if summary else ()), *wrapped(head), "{", *body, "}"])
+        listed = ", ".join(self._parameter(each, each.name in written) for each in given) or "void"
+        # The proof of a bound on time finds the number of sub-steps by this function's name.
+        storage = "NOINLINE static" if node.name == "count_substeps" else "static"
+        head = f"{storage} {TYPES[returns(node).kind]} {self._name(node.name)}({listed})"
+        used = names_in(node)
+        body = [f"    (void){each.name};" for each in given if each.name not in used]
+        body += self._block(node.body[1:] if summary else node.body, {each.name for each in given}, "    ")
+        return "\n".join([*(comment(summary.replace("`", "")) if summary else ()), *wrapped(head), "{", *body, "}"])
 
-    def _parameter(self, parameter: Variable, function: ast.FunctionDef) -> str:
-        if parameter.kind == "Core":
-            return f"{self._prefix}_filter *{parameter.name}"
-        if parameter.shape is None:
-            return f"{TYPES[parameter.kind]} {parameter.name}"
-        if parameter.shape:
-            self.constants.update(parameter.shape)
-            return f"real {parameter.name}{''.join(f'[{size}]' for size in parameter.shape)}"
-        stores = (
-            node for node in ast.walk(function) if isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store)
-        )
-        written = any(ast.unparse(node.value) == parameter.name for node in stores)
-        return f"{'' if written else 'const '}real *{parameter.name}"
+    def _written(self, function: ast.FunctionDef) -> set[str]:
+        """The parameters through which a function may write, or which C does not let it pass on as constant."""
+        places: list[ast.expr] = [
+            node
+            for node in ast.walk(function)
+            if isinstance(node, ast.Subscript | ast.Attribute) and isinstance(node.ctx, ast.Store)
+        ]
+        for name, call in calls_in(function):
+            writes = [False, True] if name == "copy" else self._writes.get(name, [])
+            for argument, is_written in zip(call.args, writes, strict=False):
+                if is_written or len(self._scope.type_of(argument).shape) > 1:
+                    places.append(argument)
+        return {_root(place) for place in places}
+
+    def _parameter(self, parameter: Variable, is_written: bool) -> str:
+        kind, shape = parameter.type
+        qualifier = "" if is_written or len(shape) > 1 else "const "
+        if kind not in TYPES:
+            return f"{qualifier}{self._structs.name(kind)} *{parameter.name}"
+        if shape == ANY_LENGTH:
+            return f"{qualifier}{TYPES[kind]} *{parameter.name}"
+        self.constants.update(shape)
+        return f"{qualifier if shape else ''}{TYPES[kind]} {parameter.name}{''.join(f'[{size}]' for size in shape)}"
 
     def _block(self, statements: Sequence[ast.stmt], outer: set[str], indent: str) -> list[str]:
         declared, lines, remarks = set(outer), [], []
@@ -112,12 +134,12 @@ class Printer:
                     continue
                 declared.add(name)
                 first = next(node for node in ast.walk(statement) if isinstance(node, ast.Assign) and _sets(node, name))
-                self._kinds[name] = self._kind(first.value)
+                kind = TYPES[self._scope.names[name].kind]
                 if first is statement:
                     once = sum(names_in(user, ast.Store).count(name) for user in users) == 1
-                    declaration = f"{'const ' * once}{TYPES[self._kinds[name]]} "
+                    declaration = f"const {kind} " if once else f"{kind} "
                 else:
-                    lines.append(f"{indent}{TYPES[self._kinds[name]]} {name};")
+                    lines.append(f"{indent}{kind} {name};")
             lines += self._statement(statement, declaration, declared, indent)
         return lines
 
@@ -132,47 +154,32 @@ class Printer:
             assert isinstance(node.iter, ast.Call)
             *start, stop = (self._text(bound, _SUM) for bound in node.iter.args)
             name = ast.unparse(node.target)
-            self._kinds[name] = "int"
             shown = "pass" if name == "_" else name
             head = f"{indent}for (int {shown} = {start[0] if start else 0}; {shown} < {stop}; {shown}++) {{"
-            return [head, *self._block(node.body, declared | {name}, inner), f"{indent}}}"]
+            hint = [f"{indent}UNROLL"] if node in self._unrolled else []
+            return [*hint, head, *self._block(node.body, declared | {name}, inner), f"{indent}}}"]
         if isinstance(node, ast.Assign):
             code = f"{declaration}{self._text(node.targets[0])} = {self._text(node.value)}"
         elif isinstance(node, ast.AugAssign):
             code = f"{self._text(node.target)} {_SIGNS[type(node.op)][0]}= {self._text(node.value)}"
         elif isinstance(node, ast.Return):
             code = f"return {self._text(node.value)}" if node.value else "return"
+        elif isinstance(node, ast.Expr):
+            is_ignored = self._scope.type_of(node.value).kind != "None"
+            code = f"(void){self._text(node.value)}" if is_ignored else self._text(node.value)
         else:
-            assert isinstance(node, ast.Expr), f"outside the kernel subset: {ast.unparse(node)}"
-            code = self._text(node.value)
+            code = "break"
         return wrapped(f"{code};", indent)
-
-    def _kind(self, node: ast.expr) -> str:
-        """float, int or bool. An operation never mixes them, so one operand tells."""
-        match node:
-            case ast.Constant(value):
-                return type(value).__name__
-            case ast.Name(name):
-                return self._kinds.get(name) or type(self._module.constants[name]).__name__
-            case ast.Attribute(_, field):
-                return self._fields[field].kind
-            case ast.Compare() | ast.BoolOp():
-                return "bool"
-            case ast.Subscript(operand) | ast.BinOp(operand) | ast.UnaryOp(_, operand) | ast.IfExp(_, operand):
-                return self._kind(operand)
-            case ast.Call(ast.Name(name)) if name in self._module.functions:
-                return ast.unparse(self._module.functions[name].returns or ast.Constant(None))
-            case ast.Call(ast.Name("int")):
-                return "int"
-        return "float"
 
     def _name(self, name: str) -> str:
         if name in self._module.constants:
-            if name in Status.__members__ or name.startswith("SENSOR_"):
-                return f"{self._prefix.upper()}_{name}"
+            if name in Status.__members__ or name.startswith(("SENSOR_", "ERROR_")):
+                return f"{self._api.prefix.upper()}_{name}"
             if name.startswith("INDEX_"):
-                return f"{self._prefix.upper()}_STATE_{name.removeprefix('INDEX_')}"
+                return f"{self._api.prefix.upper()}_STATE_{name.removeprefix('INDEX_')}"
             self.constants.add(name)
+        if name in self._module.functions and self._api.is_public(name):
+            return f"own_{name}"
         return f"real_{name}" if name in _TAKEN_BY_LIBC else name
 
     def _text(self, node: ast.expr, least: int = _CHOICE) -> str:
@@ -189,7 +196,11 @@ class Printer:
             case ast.Name(name):
                 return self._name(name), _ATOM
             case ast.Attribute(owner, field):
-                return field if field in self._tables else f"{self._text(owner)}->{field}", _ATOM
+                if self._is_inline(owner):
+                    owner = ast.Name(_root(owner))
+                return f"{self._text(owner)}{'->' if isinstance(owner, ast.Name) else '.'}{field}", _ATOM
+            case ast.Subscript(ast.Attribute(_, "parameters") as array, ast.Constant(int(place))):
+                return f"{self._text(array)}.{self._api.parameters[place]}", _ATOM
             case ast.Subscript(array):
                 return self._text(array) + "".join(f"[{self._text(index)}]" for index in indices(node)), _ATOM
             case ast.UnaryOp(op, operand):
@@ -208,6 +219,25 @@ class Printer:
                 return self._ranked(operand)
             case ast.Call(ast.Name("int" | "float" as kind), [operand]):
                 return f"({TYPES[kind]}){self._text(operand, _ATOM)}", _UNARY
+            case ast.Call(ast.Name("copy"), [source, target]):
+                return f"{self._struct(target)} = {self._struct(source)}", _CHOICE
             case ast.Call(ast.Name(name), args):
-                return f"{self._name(name)}({', '.join(map(self._text, args))})", _ATOM
-        raise AssertionError(f"outside the kernel subset: {ast.unparse(node)}")
+                return f"{self._name(name)}({', '.join(map(self._argument, args))})", _ATOM
+        raise AssertionError(f"the subset has grown past this printer: {ast.unparse(node)}")
+
+    def _is_inline(self, node: ast.expr) -> bool:
+        """Whether this is a part of the filter whose fields are the filter's own."""
+        return (
+            isinstance(node, ast.Attribute)
+            and self._scope.type_of(node.value).kind == ROOT
+            and (self._scope.type_of(node).kind in self._structs.inline)
+        )
+
+    def _struct(self, node: ast.expr) -> str:
+        return f"*{node.id}" if isinstance(node, ast.Name) else self._text(node)
+
+    def _argument(self, node: ast.expr) -> str:
+        if self._is_inline(node):
+            return _root(node)
+        is_member = isinstance(node, ast.Attribute | ast.Subscript) and self._scope.type_of(node).kind not in TYPES
+        return f"&{self._text(node)}" if is_member else self._text(node)

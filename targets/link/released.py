@@ -21,7 +21,7 @@ def released_hash(model: Model, settings: Settings) -> int | None:
     spread = settings.alpha * math.sqrt(n + (3 - n if settings.kappa is None else settings.kappa))
     cap = settings.max_iterations or (4 if settings.kind == "guarded" else 100)
     numbers: list[Any] = [model.x0, model.P0, model.substep or 0, model.max_substeps, len(model.inputs), spread]
-    numbers += [settings.sigma, settings.epsilon, settings.huber, settings.beta - settings.alpha**2, cap]
+    numbers += [settings.kernel_width, settings.epsilon, settings.huber, settings.beta - settings.alpha**2, cap]
     numbers.append([name in model.angles for name in model.states])
     for sensor in model.sensors.values():
         wide = sensor.R if sensor.outlier_R is None else sensor.outlier_R

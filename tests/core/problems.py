@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from mcuf_nb import Model, Sensor
+from mcuf_nb import Model, Sensor, rotations
 from mcuf_nb.events import Events
 from mcuf_nb.model import with_noise
 from tests.core.textbook import call
@@ -121,3 +121,41 @@ def rough_events(model, seed, count=16):
     y[5], y[7], y[-2], y[-1, -1] = np.nan, np.inf, 1e4, 1e30
     dt[9], sensor[10] = -0.05, -1
     return dataclasses.replace(events, y=y, dt=dt, sensor=sensor)
+
+
+def _tumble(x, dt, u, p):
+    q, bias, speed, charge = x[[3, 0, 1, 2]], x[4], x[5], x[6]
+    w, *vector = rotations.compose(q, rotations.from_rotation_vector((u[:3] - bias) * dt))
+    thrust = rotations.rotate(q, (0, 0, u[3]))[0]
+    return *vector, w, bias, speed + dt * (thrust - p.drag * speed), charge - dt * 0.01 * u[3] * np.sqrt(charge)
+
+
+# One of each feature. The quaternion's scalar is not the first of its states.
+TUMBLER = Model(
+    states=("qx", "qy", "qz", "qw", "bias", "speed", "charge"),
+    f=_tumble,
+    inputs=("gx", "gy", "gz", "thrust"),
+    input_noise=lambda p: (p.gyro_density, p.gyro_density, 2 * p.gyro_density, 0.01),
+    Q=lambda x, dt, u: dt * np.array([0, 0, 0, 1e-4, 0.01 + (0.1 * x[5]) ** 2, 1e-4 * u[3] ** 2]),
+    rotations=[("qw", "qx", "qy", "qz")],
+    bounds={"charge": (0, 1)},
+    parameters={"drag": 0.3, "gyro_density": 1e-3, "Cd": 0.04},
+    derived={"up": lambda x: rotations.rotate(x[[3, 0, 1, 2]], (0, 0, 1))[2]},
+    constraints={"slow": Sensor(lambda x, u: x[5] - 0.1 * u[3], "excess", R=4.0)},
+    x0=[0.1, -0.5, 0.7, 0.5, 0, 1, 0.6],
+    P0=[0.01, 0.02, 0.03, 1e-3, 0.1, 0.005],
+    sensors={
+        "mocap": Sensor(
+            lambda x: (x[5], x[3], *x[:3]),
+            ("speed", "w", "x", "y", "z"),
+            [0.1, 1e-3, 2e-3, 3e-3],
+            rotations=[tuple("wxyz")],
+        ),
+        "meter": Sensor(
+            lambda x, u, aux: (3 + np.sqrt(x[6]) - 0.05 * u[3], rotations.rotate(x[[3, 0, 1, 2]], (aux[0], 1, 0))[1]),
+            ("volts", "field"),
+            R=lambda p, aux: (0.01, p.Cd * (1 + aux[0] ** 2)),
+            aux="dip",
+        ),
+    },
+)

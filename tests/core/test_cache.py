@@ -11,14 +11,14 @@ import pytest
 import mcuf_nb
 from mcuf_nb import Model, Sensor
 from mcuf_nb.model import with_noise, with_start
-from mcuf_nb.runtime.engine import host_recipe
+from mcuf_nb.runtime.modules import host_recipe
 from mcuf_nb.settings import KINDS, Settings
 from tests.core.problems import PENDULUM, ROVER
 
 SCRIPT = """
 from mcuf_nb.compiler.cache import entry_point
 from mcuf_nb.compiler.specialise import Recipe
-print(entry_point(Recipe("def add(a: int) -> int:\\n    return a + PATIENCE", {}, {}, ("add",)), "a sum")(32))
+print(entry_point(Recipe("def add(a: int) -> int:\\n    return a + CHECKPOINTS", {}, {}, ("add",)), "a sum").call(39))
 """
 PACKAGE = Path(mcuf_nb.__file__).parent
 
@@ -84,8 +84,8 @@ def test_a_read_only_cache_works(cache):
 
 
 def test_an_edited_kernel_is_compiled_again(cache, tmp_path):
-    guard = shutil.copytree(PACKAGE, tmp_path / "mcuf_nb") / "kernels" / "guard.py"
-    guard.write_text(guard.read_text(encoding="utf-8") + "PATIENCE = 11\n", encoding="utf-8")
+    config = shutil.copytree(PACKAGE, tmp_path / "mcuf_nb") / "kernels" / "config.py"
+    config.write_text(config.read_text(encoding="utf-8") + "CHECKPOINTS = 4\n", encoding="utf-8")
     assert "Compiling" in messages(start(cache, root=tmp_path), answer=43)
 
 

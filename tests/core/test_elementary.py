@@ -6,20 +6,22 @@ import numpy as np
 import pytest
 
 from mcuf_nb.compiler.cache import entry_point
-from mcuf_nb.compiler.memory import struct_dtype
-from mcuf_nb.compiler.source import kernels_with
+from mcuf_nb.compiler.memory import host_dtype
+from mcuf_nb.compiler.source import Type, kernels
 from mcuf_nb.compiler.specialise import Recipe
 from mcuf_nb.settings import PRECISIONS
 
 pytestmark = pytest.mark.parametrize("precision", PRECISIONS)
 NAMES = ("exp", "log", "sin", "cos", "atan2", "nearest", "wrap")
-CALLS = [f"{name}(event.y[0], event.y[1])" if name == "atan2" else f"{name}(event.y[0])" for name in NAMES]
+CALLS = [
+    f"{name}(later(events, k).y[0], later(events, k).y[1])" if name == "atan2" else f"{name}(later(events, k).y[0])"
+    for name in NAMES
+]
 DRIVER = "\n".join(
     [
-        "def tabulate(event: Event, count: int) -> int:",
-        "    for _ in range(count):",
-        *(f"        event.aux[{k}] = {call}" for k, call in enumerate(CALLS)),
-        "        event = later(event, 1)",
+        "def tabulate(events: Event, count: int) -> int:",
+        "    for k in range(count):",
+        *(f"        later(events, k).aux[{k}] = {call}" for k, call in enumerate(CALLS)),
         "    return count",
     ]
 )
@@ -27,10 +29,10 @@ COUNT = 200_000
 
 
 def ours(name, precision, *arguments):
-    constants, source = {"SINGLE": precision == "float32", "M": 2, "AUX": len(NAMES)}, kernels_with("")
-    rows = np.zeros(len(arguments[0]), struct_dtype(source.structs["Event"], source.values(constants), aligned=False))
+    constants = {"SINGLE": precision == "float32", "M": 2, "AUX": len(NAMES)}
+    rows = np.zeros(len(arguments[0]), host_dtype(Type("Event"), kernels().values(constants)))
     rows["y"][:, : len(arguments)] = np.transpose(arguments)
-    entry_point(Recipe(DRIVER, constants, {}, ("tabulate",)), "a table")(rows.ctypes.data, len(rows))
+    entry_point(Recipe(DRIVER, constants, {}, ("tabulate",)), "a table").call(rows.ctypes.data, len(rows))
     return rows["aux"][:, NAMES.index(name)]
 
 

@@ -10,7 +10,7 @@ import pytest
 from mcuf_nb import Model, Sensor, where
 from mcuf_nb.compiler.numba_printer import print_numba
 from mcuf_nb.compiler.specialise import specialise
-from mcuf_nb.runtime.engine import host_recipe
+from mcuf_nb.runtime.modules import host_recipe
 from mcuf_nb.settings import Settings
 
 

@@ -11,6 +11,7 @@ from targets.export import example_files, library_files
 
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wdouble-promotion", "-Wvla", "-Wshadow", "-Werror"]
 C99 = ["-std=c99", *STRICT]
+FOR_USERS = ("MCUF_M", "MCUF_OUTPUTS", "MCUF_SLOTS", "MCUF_COLUMNS")  # released, so every header has them
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 
 
@@ -46,6 +47,8 @@ def unused_names(folder):
     header, source = (re.sub(r"(?s)/\*.*?\*/", "", (folder / name).read_text()) for name in ("mcuf.h", "mcuf.c"))
     macros = re.findall(r"#define (\w+)", header + source)
     unused = [name for name in macros if len(re.findall(rf"\b{name}\b", header + source)) == macros.count(name)]
-    fields = re.findall(r"(\w+)(?:\[\w+\])*;", header[header.index("typedef struct") : header.index("} mcuf_filter")])
+    unused = [name for name in unused if name not in FOR_USERS]
+    structs = header[header.index("typedef struct") : header.index("} mcuf_filter")]
+    fields = re.findall(r"(?m)^ +\w+ (\w+)(?:\[\w+\])*;", structs)
     kernels = source[: source.index("void mcuf_init")]
-    return unused + [name for name in fields if not re.search(rf"->{name}\b", kernels)]
+    return unused + [name for name in fields if not re.search(rf"(->|\.){name}\b", kernels)]

@@ -86,15 +86,13 @@ def test_names_become_distinct_words():
     ]
 
 
-@pytest.mark.parametrize(
-    "prefix", ["", "9a", "a-b", "a\n", "../a", "_a", "é", "math", "Stdint", "harness", "finish", None]
-)
+@pytest.mark.parametrize("prefix", ["", "9a", "a-b", "a\n", "../a", "_a", "é", "math", "Stdint", "harness", None])
 def test_a_prefix_that_c_cannot_take_is_refused(prefix):
     with pytest.raises(InputError, match="the prefix"):
         library_files(ROVER, Settings(), prefix)
 
 
-@pytest.mark.parametrize("prefix", ["int", "real", "N", "sensor", "state", "u", "update", "R", "MAX", "kf_"])
+@pytest.mark.parametrize("prefix", ["int", "real", "N", "sensor", "state", "u", "update", "R", "MAX", "kf_", "guarded"])
 def test_a_prefix_may_be_a_keyword_or_a_word_of_the_kernels(tmp_path, prefix):
     export(tmp_path, ROVER, Settings(), prefix=prefix)
     run(tmp_path, "gcc", *C99, "-fsyntax-only", f"{prefix}.c")

@@ -1,0 +1,129 @@
+"""The Kalman update, one independent row at a time. P is never factored, and the zeros of H cost little."""
+
+# mypy: warn-return-any=False
+from typing import TYPE_CHECKING
+
+from mcuf_nb.kernels.config import EPS, READ, E
+from mcuf_nb.kernels.estimate import copy_estimate, is_sound
+from mcuf_nb.kernels.layout import Correction, Estimate, Measurement, Reals
+from mcuf_nb.kernels.measurement import SPARSE_H, is_used
+from mcuf_nb.status import Status
+
+if TYPE_CHECKING:
+    from mcuf_nb.kernels.provided import retract
+
+CANCELLING = 0.01  # an update that leaves less than this share of H P H' has lost two digits of it
+
+
+def times_row(measurement: Measurement, k: int, vector: Reals) -> float:
+    """Row k of H, times a vector."""
+    total = measurement.H[k, 0] * vector[0]
+    for j in range(1, READ):
+        total += measurement.H[k, j] * vector[j]
+    return total
+
+
+def project(estimate: Estimate, measurement: Measurement, k: int, cross: Reals) -> float:
+    """Writes P H' for row k, and returns H P H'."""
+    for i in range(E):
+        cross[i] = estimate.P[0, i] * measurement.H[k, 0]
+    for j in range(1, READ):
+        factor = measurement.H[k, j]
+        if not SPARSE_H or factor != 0.0:
+            for i in range(E):
+                cross[i] += estimate.P[j, i] * factor
+    return times_row(measurement, k, cross)
+
+
+def begin_correction(estimate: Estimate, backup: Estimate, correction: Correction) -> None:
+    copy_estimate(estimate, backup)
+    for i in range(E):
+        correction.shift[i] = 0.0
+
+
+def remaining_innovation(measurement: Measurement, k: int, correction: Correction) -> float:
+    """What the earlier rows have left of the innovation of row k."""
+    innovation = measurement.innovation[k]
+    return innovation - times_row(measurement, k, correction.shift) if k > 0 else innovation
+
+
+def shift_mean(weight: float, innovation: float, correction: Correction) -> None:
+    """x += P H' weight innovation. The Kalman filter's weight is 1 / (H P H' + R)."""
+    for i in range(E):
+        correction.shift[i] += (correction.cross[i] * weight) * innovation
+
+
+def restore_digits(
+    measurement: Measurement, k: int, weight: float, remaining: float, correction: Correction, estimate: Estimate
+) -> None:
+    """Mend a P that a sharp measurement has nearly cancelled, as Joseph's form would, in the rows that H reads.
+
+    The new P H' is known to be `remaining` times the old. What differs from that is projected out.
+    """
+    norm = 0.0
+    for i in range(E):
+        # Variances gain as much as rounding may have taken, so that P stays positive.
+        estimate.P[i, i] += 2.0 * EPS * (correction.cross[i] * weight) * correction.cross[i]
+    along = project(estimate, measurement, k, correction.excess)
+    along -= remaining * times_row(measurement, k, correction.cross)
+    for i in range(E):
+        correction.excess[i] -= remaining * correction.cross[i]
+    # Each state that H reads takes a share of the mending in proportion to the variance that it lost.
+    for j in range(READ):
+        correction.share[j] = (correction.cross[j] * weight) * (correction.cross[j] * measurement.H[k, j])
+        norm += correction.share[j] * measurement.H[k, j]
+    for j in range(READ):
+        correction.share[j] /= norm
+        correction.excess[j] -= 0.5 * along * correction.share[j]
+    for j in range(READ):
+        share = correction.share[j]
+        if not SPARSE_H or share != 0.0:
+            variance = estimate.P[j, j] - 2.0 * share * correction.excess[j]
+            for i in range(E):
+                entry = estimate.P[j, i] - share * correction.excess[i]
+                estimate.P[j, i] = entry
+                estimate.P[i, j] = entry
+            # No variance is below that of the measurement's noise, through the gain.
+            least = remaining * (correction.cross[j] * weight) * correction.cross[j]
+            estimate.P[j, j] = least if variance < least else variance
+
+
+def shrink_covariance(
+    measurement: Measurement, k: int, weight: float, remaining: float, correction: Correction, estimate: Estimate
+) -> None:
+    """P -= P H' weight H P. `remaining` is 1 - weight H P H', which the caller can form without cancellation."""
+    for i in range(E):
+        gain = correction.cross[i] * weight
+        for j in range(i):
+            entry = estimate.P[i, j] - gain * correction.cross[j]
+            estimate.P[i, j] = entry
+            estimate.P[j, i] = entry
+        estimate.P[i, i] = abs(estimate.P[i, i] - gain * correction.cross[i])
+    if remaining < CANCELLING:
+        restore_digits(measurement, k, weight, remaining, correction, estimate)
+
+
+def end_correction(correction: Correction, backup: Estimate, estimate: Estimate) -> Status:
+    """Apply the shift, or go back if the result is not sound."""
+    retract(estimate.x, correction.shift, estimate.x)
+    if is_sound(estimate):
+        return Status.OK
+    copy_estimate(backup, estimate)
+    return Status.FAILED
+
+
+def take_rows(measurement: Measurement, correction: Correction, estimate: Estimate) -> float:
+    """The Kalman update with each row in use, which must be independent. Returns their NIS."""
+    nis = 0.0
+    for k in range(measurement.m):
+        if is_used(measurement, k):
+            variance = abs(project(estimate, measurement, k, correction.cross))
+            innovation = remaining_innovation(measurement, k, correction)
+            noise = measurement.noise[k, k]
+            weight = 1.0 / (variance + noise)
+            nis += innovation * weight * innovation
+            # A row that says nothing of the state is passed over.
+            if variance != 0.0:
+                shift_mean(weight, innovation, correction)
+                shrink_covariance(measurement, k, weight, noise * weight, correction, estimate)
+    return nis

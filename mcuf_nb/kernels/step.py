@@ -1,0 +1,78 @@
+"""The two halves of a step of a whole filter, whatever its kind."""
+
+from mcuf_nb.kernels.config import (
+    FIRST_CONSTRAINT,
+    HAS_CONSTRAINTS,
+    HOLDS_INPUTS,
+    INPUT_START,
+    INPUTS,
+    SENSOR_STARTS,
+    SENSORS,
+    TIMED,
+)
+from mcuf_nb.kernels.estimate import heavier
+from mcuf_nb.kernels.guarded import guarded_predict, guarded_update
+from mcuf_nb.kernels.layout import Context, Memory, Reals
+from mcuf_nb.kernels.measurement import clear_report, drop_missing, load_noise
+from mcuf_nb.kernels.predict import advance_time, predict_estimate
+from mcuf_nb.kernels.start import awaits_inputs, start_from_inputs, start_from_sample
+from mcuf_nb.kernels.update import update_estimate
+from mcuf_nb.status import Status
+
+
+def hold_inputs(u: Reals, context: Context) -> None:
+    for i in range(INPUTS):
+        context.u[i] = u[i]
+
+
+def correct(kf: Memory, sensor: int, y: Reals, aux: Reals) -> Status:
+    """Update with the rows that have been taken up."""
+    if kf.settings.guarded == 1:
+        return guarded_update(kf, sensor, y, aux)
+    return update_estimate(kf.estimate, kf.settings, kf.context, sensor, y, aux, kf.work, kf.report)
+
+
+def constrain(kf: Memory, dt: float) -> Status:
+    """Each constraint is a measurement of zero. Its R is a density, so its effect does not depend on the rate."""
+    status = Status.OK
+    for sensor in range(FIRST_CONSTRAINT, SENSORS):
+        # A constraint reads no y, aux or R of its own, so any array will do for them.
+        load_noise(kf.settings, sensor, kf.estimate.x, kf.estimate.x, False, 1.0 / dt, kf.work.measurement)
+        status = heavier(status, correct(kf, sensor, kf.estimate.x, kf.estimate.x))
+    clear_report(kf.report)
+    return status
+
+
+def advance(kf: Memory, dt: float, u: Reals) -> Status:
+    """Move the filter on by a dt that is not negative."""
+    if HOLDS_INPUTS:
+        hold_inputs(u, kf.context)
+    if INPUT_START and awaits_inputs(kf.context):
+        start_from_inputs(kf.settings, u, kf.work, kf.context, kf.estimate)
+        if TIMED:
+            advance_time(kf.context, dt)
+        return Status.OK
+    if dt == 0.0:
+        return Status.OK
+    if kf.settings.guarded == 1:
+        status = guarded_predict(kf, dt, u)
+    else:
+        status = predict_estimate(kf.estimate, kf.settings, kf.context, dt, u, kf.settings.Q_scale, kf.work)
+    if TIMED:
+        advance_time(kf.context, dt)
+    if HAS_CONSTRAINTS and status != Status.FAILED:
+        status = heavier(status, constrain(kf, dt))
+    return status
+
+
+def assimilate(kf: Memory, sensor: int, y: Reals, aux: Reals, R: Reals, has_R: bool) -> Status:
+    """Take in one sample, at the filter's own time."""
+    measurement = kf.work.measurement
+    clear_report(kf.report)
+    load_noise(kf.settings, sensor, aux, R, has_R, kf.settings.R_scale[sensor], measurement)
+    drop_missing(kf.settings, sensor, y, aux, measurement)
+    if measurement.used == 0 or (INPUT_START and awaits_inputs(kf.context)):
+        return Status.SKIPPED
+    if SENSOR_STARTS:
+        start_from_sample(kf.settings, sensor, y, aux, kf.work, kf.context, kf.estimate)
+    return correct(kf, sensor, y, aux)
