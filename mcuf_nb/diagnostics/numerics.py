@@ -4,7 +4,7 @@ import numpy as np
 
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import Array, Steps
-from mcuf_nb.model import Model, process_noise, programs
+from mcuf_nb.model import Model, process_noise, programs, state_space
 from mcuf_nb.status import Status
 
 STATUS_CAUTIONS: dict[int, str] = {
@@ -40,11 +40,12 @@ class Digits:
     """How often each state's deviation is finer than its precision can hold, gathered piece by piece."""
 
     def __init__(self, model: Model) -> None:
-        self._names, self._steps, self._lost = model.states, 0, np.zeros(len(model.states), int)
+        self._names, self._steps, self._lost = model.error_states, 0, np.zeros(len(model.P0), int)
+        self._places = state_space(model).row_places
 
     def add(self, steps: Steps) -> None:
         deviations = np.sqrt(steps.variance)
-        lost = (deviations > 0) & (deviations < np.spacing(abs(steps.x)))
+        lost = (deviations > 0) & (deviations < np.spacing(abs(steps.x[:, self._places])))
         self._lost += lost[steps.status != Status.COLLAPSED].sum(axis=0)  # that status has its own caution
         self._steps += len(steps)
 
