@@ -1,5 +1,6 @@
 """Outlier-robust Kalman filters as fixed-size, allocation-free kernels."""
 
+from mcuf_nb.diagnostics.finding import Finding, HealthWarning
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import Steps
 from mcuf_nb.filter import Filter
@@ -9,4 +10,16 @@ from mcuf_nb.runtime.kernels import Kernels
 from mcuf_nb.status import Status
 from mcuf_nb.tracing.operand import where
 
-__all__ = ["Filter", "InputError", "Kernels", "Model", "Sensor", "Status", "Steps", "builtin_model", "where"]
+__all__ = [
+    "Filter",
+    "Finding",
+    "HealthWarning",
+    "InputError",
+    "Kernels",
+    "Model",
+    "Sensor",
+    "Status",
+    "Steps",
+    "builtin_model",
+    "where",
+]

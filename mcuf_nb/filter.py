@@ -11,7 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcuf_nb.diagnostics.numerics import STATUS_CAUTIONS, Digits, Pace, check_substeps, first_step_cautions
+from mcuf_nb.diagnostics.finding import HealthWarning
+from mcuf_nb.diagnostics.health import Monitor
+from mcuf_nb.diagnostics.numerics import STATUS_WARNINGS, Numerics, check_substeps, first_step_warnings
+from mcuf_nb.diagnostics.states import start_in_degrees
+from mcuf_nb.diagnostics.stretches import FEWEST
 from mcuf_nb.errors import InputError, suggest
 from mcuf_nb.events import NO_SENSOR, Array, Steps
 from mcuf_nb.model import Model, sensor_index, state_space, with_noise, with_parameters
@@ -69,6 +73,8 @@ class Filter:
         self._largest = float(np.finfo(engine.settings.precision).max)
         self._first = engine.raw.copy()
         self._clocks = 0.0, 0.0  # one moment, on the clock that `run` was last given and on the filter's own
+        for finding in start_in_degrees(model, model.x0):
+            warnings.warn(HealthWarning(finding), stacklevel=2)
 
     def reset(self) -> None:
         """Go back to the model's `x0` and `P0`, at time zero. Parameters and scales stay as they are."""
@@ -234,6 +240,7 @@ class Filter:
         aux: ArrayLike | None = None,
         R: ArrayLike | None = None,
         start: float | None = None,
+        check: bool = True,
     ) -> Steps:
         """Predict to each time and update with that row, in compiled code.
 
@@ -248,6 +255,8 @@ class Filter:
             R: A covariance for each sample, or one for all, in place of the sensor's.
             start: The time at which the estimate holds. By default a run carries on from the last, on the same clock,
                 and the first starts at the filter's own `t`. For Unix times, give `t[0]`.
+            check: Whether to make the health checks, each finding of which is a `HealthWarning`. In float32 they run
+                the filter in float64 too.
 
         Returns:
             The filter after each row.
@@ -257,15 +266,18 @@ class Filter:
         """
         now = self._clocks[0] + (self.t - self._clocks[1]) if start is None else start
         events = events_from_arrays(self.model, now, t, y, sensor, u, aux, R)
-        pace, digits = Pace(), Digits(self.model)
-        pace.add(events.dt)
         check_substeps(self.model, events.dt)
+        monitor = Monitor(self._engine, float(now)) if check and len(events) >= FEWEST else None
         steps = self._engine.run(events)
         self._passed(events.t, events.dt, events.u, now, steps)
-        digits.add(steps)
-        cautions = [*first_step_cautions(events.dt), *pace.cautions(self.model), *digits.cautions()]
-        for caution in cautions + [STATUS_CAUTIONS[s] for s in np.unique(steps.status) if s in STATUS_CAUTIONS]:
-            warnings.warn(caution, RuntimeWarning, stacklevel=2)
+        numerics = Numerics(self.model)
+        numerics.add(events.dt, steps)
+        for warning in [*first_step_warnings(events.dt), *numerics.warnings()]:
+            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+        if monitor:
+            monitor.add(events, steps)
+            for finding in monitor.findings():
+                warnings.warn(HealthWarning(finding), stacklevel=2)
         return steps
 
     def _passed(self, t: Array, dt: Array, u: Array, start: float, steps: Steps) -> None:
@@ -280,8 +292,8 @@ class Filter:
 
     def _step(self) -> Status:
         status = self._engine.entry(*self._call)
-        if status in STATUS_CAUTIONS:
-            warnings.warn(STATUS_CAUTIONS[status], RuntimeWarning, stacklevel=3)
+        if status in STATUS_WARNINGS:
+            warnings.warn(STATUS_WARNINGS[status], RuntimeWarning, stacklevel=3)
         return _STATUSES[status]
 
     def _in_range(self, label: str, values: Array) -> Array:

@@ -10,7 +10,7 @@ from hil.replay.feeder import Batch
 from hil.replay.recovery import FaultTally
 from hil.replay.samples import seconds
 from hil.scenario import Scenario
-from mcuf_nb.diagnostics.numerics import STATUS_CAUTIONS, Digits, Pace
+from mcuf_nb.diagnostics.numerics import Numerics
 from mcuf_nb.events import NO_SENSOR, Array
 from mcuf_nb.status import Status, is_capped
 
@@ -32,10 +32,10 @@ class Tally:
         self._squares = {name: np.zeros((2, 2)) for name in self._groups}
         self._span = (0, 0, 0)  # the first and the last arrival, and how many there were
         self._outputs = np.zeros((2, len(self._model.sensors), self._model.max_outputs), int)  # sent, and rejected
-        self._pace, self._digits, self._seen = Pace(), Digits(self._model), {Status.OK}
+        self._numerics = Numerics(self._model)
 
     def add(self, batch: Batch) -> None:
-        samples, status = batch.samples, batch.measured.steps.status
+        samples = batch.samples
         counted = (samples.sensor != NO_SENSOR) & (True if samples.lost is None else ~samples.lost)
         # An input goes by the number of the step after it.
         numbers = self.steps + counted.cumsum() + ~counted
@@ -43,7 +43,6 @@ class Tally:
         self._add_errors(batch, numbers)
         if self._scenario.faults:
             self.faults.add(samples, batch.measured.steps)
-        self._seen.update(map(Status, np.unique(status)))
         self._add_steps(batch.measurements(), numbers[counted])
 
     def _add_events(self, batch: Batch, numbers: Array) -> None:
@@ -54,7 +53,7 @@ class Tally:
         first, last, count = self._span
         fresh = np.count_nonzero(np.diff(arrival, prepend=last if count else arrival[0] - 1))
         self._span = first if count else int(arrival[0]), int(arrival[-1]), count + int(fresh)
-        self._pace.add(batch.dt)
+        self._numerics.add(batch.dt, measured.steps)
         for name, values in (("response_us", batch.response_us), ("release_jitter_us", batch.jitter_us)):
             self.spreads[name].add(values)
         for name in ("latency_us", "raw_latency_us", "instructions", "cycles", "link_us"):
@@ -76,7 +75,6 @@ class Tally:
             for counts, marked in zip(self._outputs, marks, strict=True):
                 counts[:, place] += np.bincount(batch.samples.sensor[marked], minlength=len(counts))
         self.spreads["iterations"].add(steps.iterations[steps.status != Status.DROPPED].astype(float))
-        self._digits.add(steps)
         rankings = {"iterations": steps.iterations, "capped": capped * steps.nis}
         rankings["rejected"] = (steps.rejected != 0) * steps.nis
         rankings["dropped"] = steps.status == Status.DROPPED
@@ -127,8 +125,7 @@ class Tally:
         return busy / ((last - first) * count / (count - 1)) if count > 1 else None
 
     def warnings(self) -> list[str]:
-        found = [*self._pace.cautions(self._model), *(text for s, text in STATUS_CAUTIONS.items() if s in self._seen)]
-        found += self._digits.cautions()
+        found = self._numerics.warnings()
         for index, place in np.argwhere(2 * self._outputs[1] > self._outputs[0]):
             name, sensor = list(self._model.sensors.items())[index]
             found.append(

@@ -44,7 +44,8 @@ class Finding:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
         values = {field.name: record[field.name] for field in fields(cls)}
-        return cls(**values | {"states": tuple(record["states"])})
+        values["states"] = tuple(values["states"])
+        return cls(**values)
 
 
 class HealthWarning(RuntimeWarning):
