@@ -6,6 +6,7 @@ from pathlib import Path, PurePath
 from hil.commands import arguments
 from hil.output.folder import Staging
 from hil.output.text import printable
+from hil.replay.history import with_history
 from hil.replay.samples import Samples
 from hil.replay.sources import open_source
 from hil.scenario import Scenario, load_scenario
@@ -31,6 +32,9 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     scenario = load_scenario(args.scenario, arguments.overrides(args, prefix="firmware"))
+    if scenario.settings.max_delay:
+        with open_source(scenario) as source:
+            scenario = with_history(scenario, source)
     files, remarks = _package(scenario, args.package) if args.package else _plain(scenario, args.hil)
     _check_replaceable(args.out, files)
     with Staging(args.out, list(files), keep=scenario.files()) as staging:

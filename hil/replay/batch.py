@@ -4,10 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hil.replay.gaps import with_probes
 from hil.replay.samples import Samples, carry_forward
-from mcuf_nb.diagnostics.scoring import difference
+from hil.replay.sources import Source
+from hil.replay.twin import Twin
+from hil.scenario import Scenario
+from mcuf_nb.campaign.probes import PROBE
+from mcuf_nb.diagnostics import scoring
 from mcuf_nb.events import NO_SENSOR, Array, Events, Rows
-from mcuf_nb.model import Model
+from mcuf_nb.model import Model, derive, state_space
+from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.status import Status, is_estimate
 from targets.base import Measured
 
@@ -49,9 +55,11 @@ class Batch(Rows):
         return self if rows.all() else self[rows]
 
 
-def is_output(samples: Samples, dt: Array) -> Array:
+def is_output(samples: Samples, events: Events) -> Array:
     """Whether each sample's estimate is written and scored. See `Batch.outputs`."""
-    rows: Array = (samples.sensor != NO_SENSOR) | (dt > 0)
+    instant = np.cumsum(events.dt != 0)
+    is_measured = np.isin(instant, instant[events.sensor >= 0])
+    rows: Array = (samples.sensor != NO_SENSOR) | ((events.dt > 0) & ~is_measured)
     return rows if samples.lost is None else rows & ~samples.lost
 
 
@@ -60,6 +68,10 @@ class Present:
 
     def __init__(self, start: int) -> None:
         self._last: dict[str, Array] = {"stamp": np.array(start)}
+
+    @property
+    def time(self) -> int:
+        return int(self._last["stamp"])
 
     def follow(self, samples: Samples, on_time: Array, used_late: Array) -> Samples:
         """`samples`, in which each that was used late has the stamp, truth and clean estimate of the last on time."""
@@ -75,17 +87,30 @@ class Present:
 class Scorer:
     """Makes the batches of one run, in order."""
 
-    def __init__(self, model: Model, start: int) -> None:
-        self._model, self._present = model, Present(start)
+    def __init__(self, scenario: Scenario, source: Source, has_innovations: bool) -> None:
+        self._model, self._present = scenario.model, Present(source.start)
+        self._probes = source.needs_probes
+        self._twin = Twin(Engine(scenario.model, scenario.settings)) if self._probes or not has_innovations else None
 
     def batch(self, samples: Samples, events: Events, measured: Measured, response: Array, jitter: Array) -> Batch:
-        x, current = measured.steps.x, is_estimate(measured.steps.status)
+        model, steps = self._model, measured.steps
+        x, asked, current = steps.x, events, is_estimate(steps.status)
+        if self._probes:
+            asked = with_probes(events, samples, steps.status != Status.DROPPED, self._present.time)
+        if self._twin:
+            steps, x = self._twin.complete(asked, steps)
         present = self._present.follow(samples, current & (events.dt >= 0), current & (events.dt < 0))
-        outputs, errors = is_output(samples, events.dt), None
+        outputs, truth, errors = is_output(samples, events), None, None
         if present.truth is not None:
-            errors = difference(self._model, x, present.truth)
-            errors[~(outputs & current)] = np.nan
-        samples, derived = replace(samples, clean=present.clean), np.empty((len(x), 0))
-        return Batch(
-            samples, events, measured, response, jitter, present.stamp, outputs, derived, present.truth, errors
-        )
+            truth, errors = _facing(model, x, present.truth), scoring.errors(model, x, present.truth)
+            errors[~(outputs & current) & (asked.sensor != PROBE)] = np.nan
+        samples, measured = replace(samples, clean=present.clean), replace(measured, steps=steps)
+        derived = derive(model, steps.x)
+        return Batch(samples, events, measured, response, jitter, present.stamp, outputs, derived, truth, errors)
+
+
+def _facing(model: Model, x: Array, truth: Array) -> Array:
+    """Of each true q and -q, the one that is nearer the estimate."""
+    for places, _ in state_space(model).turns:
+        truth[np.ix_((x[:, places] * truth[:, places]).sum(axis=1) < 0, places)] *= -1
+    return truth

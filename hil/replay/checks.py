@@ -42,9 +42,9 @@ def check_budgets(scenario: Scenario, summary: dict[str, Any], tally: Tally, fac
     for name, limit in scenario.budget.limits.items():
         value, detail = figures.get(name, (None, f"{summary['target']} cannot measure it"))
         checks.append(judge(name, limit, value, BUDGETS[name][1], detail))
-    for group, (_, limit) in scenario.budget.rmse.items():
+    for group, (_, limit, unit) in scenario.budget.rmse.items():
         name, value = f"rmse {group}", summary["rmse"].get(group)
-        checks.append(judge(name, limit, value, detail="no step has a truth" if value is None else _step(tally, name)))
+        checks.append(judge(name, limit, value, unit, "no step has a truth" if value is None else _step(tally, name)))
     musts = [
         judge("filter", 0, tally.failed, detail=f"steps with no finite result; {_step(tally, 'filter', 'first')}"),
         judge("parity", 0, int(facts.mismatch is not None), detail=facts.mismatch or ""),

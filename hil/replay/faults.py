@@ -34,19 +34,20 @@ class _Injector:
         assert block.lost is not None
         draws = self._random.random((len(rows), 2 + len(self._places)))
         since, cells = times[rows] - self._start, np.ix_(rows, self._places)
+        offsets = None
         inside = (since >= fault.window[0]) & (since < fault.window[1])
         hit, values = inside & (draws[:, 0] < fault.share), block.values[cells]
         is_empty = np.isnan(values).all(axis=1)
         match fault.kind:
             case "spike":
-                values = values + self._offsets(draws)
+                offsets = self._offsets(draws)
             case "burst":
                 index = self._count + np.arange(len(rows))
                 bursts = carry_forward(np.column_stack([index, self._offsets(draws)]), hit, self._burst)
                 self._burst, self._count = bursts[-1], self._count + len(rows)
-                hit, values = inside & (index - bursts[:, 0] < fault.length), values + bursts[:, 1:]
+                hit, offsets = inside & (index - bursts[:, 0] < fault.length), bursts[:, 1:]
             case "bias":
-                values = values + fault.size[0]
+                offsets = np.full_like(values, fault.size[0])
             case "stuck":
                 held = self._held(values, hit) if fault.value is None else fault.value
                 values = np.where(np.isnan(values), np.nan, held)
@@ -66,8 +67,18 @@ class _Injector:
                 intervals = self._intervals(times[rows])
                 hit &= intervals > 0
                 block.arrival[rows[hit]] += intervals[hit] * 3 // 2
-        block.values[cells] = np.where(hit[:, None], values, block.values[cells])
+        if offsets is None:
+            block.values[cells] = np.where(hit[:, None], values, block.values[cells])
+        else:
+            self._move(block.values, rows[hit], offsets[hit])
         block.hit[rows, self._number] = hit & ~is_empty  # such a sample is skipped anyway
+
+    def _move(self, values: Array, rows: Array, offsets: Array) -> None:
+        """Add the offsets. Those of a quaternion's vector part turn it, in radians."""
+        space = self._fault.spaces[self._stream]
+        shift = np.zeros((len(rows), len(space.names)))
+        shift[:, self._places] = offsets
+        values[rows, : len(space.names)] = space.move(values[rows, : len(space.names)], shift[:, space.row_places])
 
     def _offsets(self, draws: Array) -> Array:
         """Sizes that are even on a log scale, each with a random sign."""
@@ -105,6 +116,8 @@ class Faults:
         """The next block, with the faults. Samples keep their order, and those that are lost stay, marked."""
         count = len(clean)
         hit, lost = np.zeros((count, len(self._kinds)), bool), np.zeros(count, bool)
+        if clean.lost is not None:
+            lost |= clean.lost
         block = replace(clean[np.arange(count)], hit=hit, lost=lost)
         copies = np.ones(count, int)
         with np.errstate(all="ignore"):

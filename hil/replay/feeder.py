@@ -11,9 +11,11 @@ from hil.replay.batch import Batch, Scorer
 from hil.replay.clocks import RealClock, VirtualClock
 from hil.replay.samples import Samples, carry_forward
 from hil.replay.sources import Source
+from hil.scenario import Scenario
 from mcuf_nb.events import NO_SENSOR, Array, Events, Rows, Steps
 from mcuf_nb.status import Status
 from targets.base import Measured, Target, TargetError
+from targets.host import HostTarget
 
 __all__ = ["Batch", "Feeder"]
 
@@ -30,18 +32,20 @@ class _Served(Rows):
 
 
 class Feeder:
-    """With `depth`, a measurement that finds that many waiting behind the running step is dropped; an input, never."""
+    """With a `depth` in the timing, a measurement that finds that many waiting is dropped; an input, never."""
 
-    def __init__(self, target: Target, source: Source, clock: VirtualClock | RealClock, depth: int | None) -> None:
-        self._target, self._clock, self._depth = target, clock, depth
+    def __init__(self, scenario: Scenario, source: Source, target: Target, clock: VirtualClock | RealClock) -> None:
+        self._target, self._clock, self._depth = target, clock, scenario.timing.depth
         self._sequencer, self._start = source.sequencer(), source.start
         self._ends: deque[int] = deque()  # of the steps that are running or waiting
         self._x, self._P = source.model.x0, source.model.P0
         none, whole = np.empty(0), np.empty(0, int)
-        steps = Steps(self._x[None][:0], self._P[None][:0], whole, whole, none, whole)
+        has_innovations = isinstance(target, HostTarget)
+        residuals = [np.empty((0, source.model.max_outputs))] * 3 if has_innovations else []
+        steps = Steps(self._x[None][:0], self._P[None][:0], whole, whole, none, whole, *residuals)
         events = self._sequencer.events(Samples.blank(source.model, whole, 0, 0))
         self._nothing = _Served(whole, Measured(steps, none), events, none, none)
-        self._scorer = Scorer(source.model, source.start)
+        self._scorer = Scorer(scenario, source, has_innovations)
 
     def feed(self, blocks: Iterable[Samples], progress: Callable[[int], None]) -> Iterator[Batch]:
         """If the target fails, or the user interrupts, the finished steps are yielded before the error is raised."""

@@ -10,7 +10,8 @@ from hil.progress import Progress
 from hil.replay.checks import Check, check_budgets
 from hil.replay.clocks import RealClock, VirtualClock
 from hil.replay.feeder import Batch, Feeder
-from hil.replay.samples import BLOCK, Samples
+from hil.replay.history import with_history
+from hil.replay.samples import BLOCK, Samples, whole_instants
 from hil.replay.sources import Source
 from hil.replay.summary import summarise
 from hil.replay.tally import Tally
@@ -40,13 +41,14 @@ class Played:
 
 def play(scenario: Scenario, source: Source, watchers: Sequence[Callable[[Batch], None]] = ()) -> Played:
     """Each watcher sees every batch of steps. A target that stops in mid-run leaves the steps that it finished."""
+    scenario = with_history(scenario, source)
     timing, tally, stop = scenario.timing, Tally(scenario), None
     rate = source.rows * 1e9 / (source.end - source.start) * timing.speed if source.end > source.start else None
     options = dataclasses.replace(scenario.options, sample_rate=rate)
     with open_target(scenario.target, scenario.model, scenario.settings, options, timing.realtime) as target:
         for warning in target.facts().warnings:
             print(f"Warning: {warning}", file=sys.stderr, flush=True)
-        feeder = Feeder(target, source, RealClock(timing.speed) if timing.realtime else VirtualClock(), timing.depth)
+        feeder = Feeder(scenario, source, target, RealClock(timing.speed) if timing.realtime else VirtualClock())
         with Progress(f"Replaying on {target.name}") as progress:
             try:
                 for batch in feeder.feed(_pieces(scenario, source), lambda done: progress.show(done / source.rows)):
@@ -86,5 +88,6 @@ def _pieces(scenario: Scenario, source: Source) -> Iterator[Samples]:
     blocks = source.delivery.deliver(source.recorded(), scenario.faults, clean=clean)
     # A batch holds every step's whole covariance.
     size = min(2 * BLOCK, 2**20 // len(scenario.model.states) ** 2) if scenario.target == "host" else _SLOW_PIECE
-    for block in blocks:
-        yield from (block[begin : begin + size] for begin in range(0, len(block), size))
+    pieces = (piece for block in blocks for piece in block.pieces(size))
+    # An input is no output if a measurement of its time follows, which must then be in its batch.
+    return whole_instants(pieces) if source.delivery.inputs_first else pieces

@@ -108,14 +108,14 @@ class Reader:
             self.warnings[f"{name}: {invalid:,} positions are 0, 0 or out of range, and are taken as missing"] = None
 
     def samples(self, opened: OpenLog, size: int) -> Iterator[Samples]:
-        """In blocks of at most `size`. Those of the truth have the states in `values`."""
+        """In blocks of at most `size`. The truth's `values` are the states and the derived outputs."""
         table, model = opened.table, self._model
         for rows in opened.log.rows_in_blocks(size):
             block = Samples.blank(model, rows.ns, opened.stream, table.sensor)
             block = replace(block, arrival=rows.arrival, line=rows.line, id=opened.ids[rows.id])
             block.file[:] = opened.number
             if opened.stream == TRUTH:
-                block = replace(block, values=np.full((len(block), len(model.states)), np.nan))
+                block = replace(block, values=np.full((len(block), len(model.states + model.derived)), np.nan))
             arrays = {"aux": block.aux} | dict.fromkeys(NOISE_ROLES, block.variance)
             for feed, column in self._fed(table.feeds, rows.values):
                 arrays.get(feed.role, block.values)[:, feed.place] = column

@@ -31,8 +31,8 @@ class FaultTally:
         self._injected += samples.hit.sum(axis=0)
         refused = ((steps.rejected != 0) | unused) & (steps.status != Status.DROPPED)
         self._rejected += samples.hit[refused].sum(axis=0)
-        apart = np.abs(difference(self._model, steps.x, samples.clean[:, 0]))
-        near = np.asarray((apart <= BACK * np.sqrt(samples.clean[:, 1])).all(axis=1))
+        clean, variance = np.hsplit(samples.clean, [len(self._model.states)])
+        near = np.asarray((np.abs(difference(self._model, steps.x, clean)) <= BACK * np.sqrt(variance)).all(axis=1))
         self._ends_astray = bool(np.append(self._ends_astray, ~near[~unused])[-1])
         for number, hit in enumerate(samples.hit.T):
             self._follow(number, samples.arrival, hit, near & ~unused & ~hit, ~near & ~unused)

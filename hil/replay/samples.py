@@ -27,12 +27,12 @@ class Samples(Rows):
     id: Array  # position in Source.ids; -1 if it has none
     values: Array  # the outputs or the inputs; NaN where there is none
     aux: Array
-    variance: Array  # of each output; NaN keeps the sensor's own
+    variance: Array  # for each row of the sensor's R; NaN keeps the sensor's own
     truth: Array | None = None  # at the sample's own time. Batch.truth is at the estimate's
     hit: Array | None = None  # for each fault, whether it touched the sample
-    lost: Array | None = None  # whether a dropout took it
+    lost: Array | None = None  # whether a dropout took it, or it only marks a time in a gap
     covering: Array | None = None  # the inputs that hold before their time, as they are at this sample's
-    clean: Array | None = None  # (K, 2, n): the estimate and its variance in the run without faults
+    clean: Array | None = None  # (K, N + E): the estimate and then its variances, in the run without faults
 
     @classmethod
     def blank(cls, model: Model, times: Array, stream: int | Array, sensor: int | Array) -> "Samples":
@@ -45,6 +45,13 @@ class Samples(Rows):
         rows: Array = (self.sensor == NO_SENSOR) & np.isfinite(self.values[:, place])
         return rows if self.lost is None else rows & ~self.lost
 
+    def pieces(self, size: int) -> Iterator["Samples"]:
+        return (self[begin : begin + size] for begin in range(0, len(self), size))
+
+    def kept(self) -> "Samples":
+        """Those that are not lost."""
+        return self if self.lost is None else self[~self.lost]
+
 
 def seconds(nanoseconds: Array) -> Array:
     """Whole seconds and the rest apart, as a Unix time in nanoseconds has more digits than a float."""
@@ -56,6 +63,18 @@ def seconds(nanoseconds: Array) -> Array:
 def carry_forward(values: Array, present: Array, before: ArrayLike) -> Array:
     """For each row, the last row of `values` that was present, or else `before`."""
     return np.concatenate([np.asarray(before)[None], values[present]])[np.cumsum(present)]  # type: ignore[no-any-return]
+
+
+def whole_instants(blocks: Iterable[Samples]) -> Iterator[Samples]:
+    """The same samples, cut so that neighbours with one stamp are in one block."""
+    rest: list[Samples] = []
+    for block in blocks:
+        joined = Samples.join([*rest, block])
+        cut = int(np.flatnonzero(np.diff(joined.stamp)).max(initial=-1)) + 1
+        rest = [joined[cut:]]
+        if cut:
+            yield joined[:cut]
+    yield from rest
 
 
 def merge(sources: Iterable[Iterator[Samples]]) -> Iterator[Samples]:

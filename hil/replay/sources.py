@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from hil.replay.delivery import Delivery, Sequencer
+from hil.replay.gaps import times_in_gaps
 from hil.replay.inputs import as_rates
 from hil.replay.reading import TRUTH, OpenLog, Reader
 from hil.replay.samples import BLOCK, Samples, merge
@@ -18,8 +19,9 @@ from hil.scenario import Scenario
 from hil.scenario.faults import Fault
 from hil.scenario.feeds import NOISE_ROLES, places_of
 from mcuf_nb.diagnostics.numerics import check_substeps
+from mcuf_nb.diagnostics.scoring import with_derived
 from mcuf_nb.errors import InputError
-from mcuf_nb.events import NO_SENSOR
+from mcuf_nb.events import NO_SENSOR, Array
 from mcuf_nb.simulation.simulator import Simulator
 from mcuf_nb.validation.tables import within
 
@@ -39,6 +41,9 @@ class Source(ABC):
         self.origin: tuple[float, float, float] | None = None  # of local metres: degrees, degrees and metres
         self.logs: list[dict[str, Any]] = []  # for the summary: one for each of `files`
         self.warnings = list(scenario.warnings)
+        # With inputs, a filter goes on through a dropout. Without, it must be asked what it would predict.
+        is_lossy = any(fault.kind == "dropout" for fault in scenario.faults)
+        self.needs_probes = is_lossy and bool(scenario.known_states) and not self.model.inputs
         self._open = ExitStack()
 
     @abstractmethod
@@ -46,11 +51,11 @@ class Source(ABC):
         """The samples of one run in order of stamp, without faults. A log has the same in each run."""
 
     def blocks(self, run: int = 0, faults: Sequence[Fault] = ()) -> Iterator[Samples]:
-        """The samples of one run, in the order in which a filter gets them."""
-        return self.delivery.deliver(self.recorded(run), faults, run)
+        """The samples of one run, that reach a filter, in the order in which they do."""
+        return filter(len, (block.kept() for block in self.delivery.deliver(self.recorded(run), faults, run)))
 
     def sequencer(self) -> Sequencer:
-        """For the blocks of one run, less the samples that are lost."""
+        """For the blocks of one run."""
         return Sequencer(self.delivery)
 
     def __enter__(self) -> Self:
@@ -75,7 +80,8 @@ class Simulated(Source):
         self.delivery = Delivery(self.model, self.start, self.simulator.inputs)
 
     def recorded(self, run: int = 0) -> Iterator[Samples]:
-        events, truth = self.simulator(run)
+        events, states = self.simulator(run)
+        truth = with_derived(self.simulator.model, states)
         for begin in range(0, self.rows, BLOCK):
             rows = slice(begin, begin + BLOCK)
             block = Samples.blank(self.model, self.simulator.times_ns[rows], events.sensor[rows], events.sensor[rows])
@@ -104,7 +110,9 @@ class _Logged(Source):
             self._check_start()
             self._check_overlap()
             self._check_truth()
-            check_substeps(self.model, np.diff(next(self.recorded()).stamp) / 1e9)
+            self._in_gaps = self._times_in_gaps()
+            self.needs_probes |= len(self._in_gaps) > 0
+            check_substeps(self.model, np.diff(next(self.recorded()).kept().stamp) / 1e9)
             self._open = self._open.pop_all()
 
     def _default_start(self) -> int:
@@ -119,7 +127,7 @@ class _Logged(Source):
         before = {place for table in tables if table.holds_before for place in places_of(table.feeds, "inputs")}
         increments = {place for table in tables for place in table.increments}
         states_noise = any(places_of(table.feeds, *NOISE_ROLES) for table in tables)
-        inputs = np.zeros(len(self.model.inputs))
+        inputs = np.full(len(self.model.inputs), np.nan)
         return Delivery(self.model, self.start, inputs, tuple(sorted(before)), tuple(sorted(increments)), states_noise)
 
     def _runs_from(self) -> str:
@@ -174,14 +182,30 @@ class _Logged(Source):
         begin, end = self._truth[0].table.window or (0, last - first)
         return max(first + begin, first), min(first + end, last)
 
+    def _times_in_gaps(self) -> Array:
+        if self.model.inputs or not self._truth:
+            return np.empty(0, np.int64)
+        stamps = (block.stamp for block in self._merged(self._measured))
+        known = (ns[np.isfinite(cells).any(axis=1)] for file in self._truth for ns, cells in file.log.blocks())
+        times = times_in_gaps(stamps, known, self.end - self._first, self.rows)
+        return times[times > self.start]
+
     def recorded(self, run: int = 0) -> Iterator[Samples]:
         truth = None
         if self._truth:
             places = places_of(self._truth[0].table.feeds, "states")
-            truth = Truth(self.model, self._merged(self._truth), places, self._truth_span())
+            begin, end = self._truth_span()
+            # Until the first measurement there is only the first guess, which is not scored.
+            begin = max(begin, _span(self._measured or self._inputs)[0])
+            truth = Truth(self.model, self._merged(self._truth), places, (begin, end))
         usual = {place: round((f.log.typical_dt or 0) * 1e9) for f in self._inputs for place in f.table.increments}
-        # At one time, measurements come first, so that their step holds the predict too.
-        for block in as_rates(self._merged([*self._measured, *self._inputs]), usual, self.start):
+        # At one time, measurements come first if they can, so that their step holds the predict too.
+        files = self._inputs + self._measured if self.delivery.inputs_first else self._measured + self._inputs
+        blocks = as_rates(self._merged(files), usual, self.start)
+        if len(self._in_gaps):
+            marks = Samples.blank(self.model, self._in_gaps, TRUTH, NO_SENSOR)
+            blocks = (replace(block, lost=block.stream == TRUTH) for block in merge([blocks, marks.pieces(BLOCK)]))
+        for block in blocks:
             if block.stamp[0] < self.start:
                 # An input from before the start is the one that holds at the start.
                 block = block[(block.stamp >= self.start) | (block.sensor == NO_SENSOR)]

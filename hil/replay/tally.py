@@ -87,7 +87,7 @@ class Tally:
         for name, columns in self._groups.items():
             with np.errstate(over="ignore"):
                 squares = (batch.errors[:, columns] ** 2).sum(axis=1)
-                parts = squares, squares[batch.samples.sensor != NO_SENSOR]
+                parts = squares, squares[batch.is_output & (batch.samples.sensor != NO_SENSOR)]
                 self._squares[name] += [(np.nansum(part), np.count_nonzero(~np.isnan(part))) for part in parts]
             self._rank(f"rmse {name}", np.sqrt(squares), batch, numbers)
 

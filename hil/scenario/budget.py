@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from hil.scenario.groups import ErrorLimit, parse_rmse
 from hil.scenario.values import as_list, share
 from mcuf_nb.diagnostics.finding import KINDS
-from mcuf_nb.errors import InputError
 from mcuf_nb.model import Model
 from mcuf_nb.validation import checks
-from mcuf_nb.validation.checks import number, whole_number
+from mcuf_nb.validation.checks import whole_number
 from mcuf_nb.validation.tables import check_keys
 from mcuf_nb.validation.units import duration, size
 
@@ -42,7 +42,7 @@ BUDGETS: dict[str, tuple[Callable[[str, object], float], str]] = {
 @dataclass(frozen=True)
 class Budget:
     limits: dict[str, float]
-    rmse: dict[str, tuple[tuple[int, ...], float]]  # by group: its states, and the limit
+    rmse: dict[str, ErrorLimit]  # by group
     allow: tuple[str, ...] = ()  # kinds of finding that the budget `findings` does not count
 
 
@@ -50,15 +50,5 @@ def parse_budget(table: object, model: Model, known_states: Sequence[str]) -> Bu
     """`known_states` are those that the scenario has the truth for."""
     table = check_keys("it", table, [*BUDGETS, "rmse", "allow"])
     limits = {name: BUDGETS[name][0](name, value) for name, value in table.items() if name in BUDGETS}
-    groups = table.get("rmse", {})
-    if not isinstance(groups, dict):
-        groups = {",".join(known_states or model.states): groups}
-    rmse = {}
-    for group, limit in groups.items():
-        parts = [group] if group in model.states else [part.strip() for part in group.split(",")]
-        names = checks.subset("rmse", parts, model.states)
-        for name in names:
-            if name not in known_states:
-                raise InputError(f"rmse needs the truth for {name!r}. Give it a column under states in [truth]")
-        rmse[group] = tuple(map(model.states.index, names)), number(f"rmse of {group}", limit, 0)
+    rmse = parse_rmse(table.get("rmse", {}), model, known_states)
     return Budget(limits, rmse, checks.subset("allow", as_list(table.get("allow", [])), KINDS))

@@ -7,7 +7,8 @@ from typing import Any
 from hil.scenario import values
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import NO_SENSOR
-from mcuf_nb.model import Model
+from mcuf_nb.model import Model, output_space
+from mcuf_nb.model.space import Space
 from mcuf_nb.simulation.simulator import MAX_SEED
 from mcuf_nb.validation import checks
 from mcuf_nb.validation.checks import number, whole_number
@@ -33,6 +34,7 @@ KINDS: dict[str, tuple[tuple[str, ...], float]] = {
 class Fault:
     kind: str
     places: dict[int, tuple[int, ...]]  # by stream: which of its outputs or inputs are hit
+    spaces: tuple[Space, ...]  # by stream: all its outputs or inputs
     window: tuple[int, int]  # nanoseconds from the start; the end is left out
     share: float
     seed: int
@@ -52,9 +54,12 @@ def parse_fault(table: object, model: Model, sensors: Sequence[int]) -> Fault:
     by = values.nanoseconds("by", values.required(table, "by", '"20 ms"')) if "by" in own else 0
     if not 0 <= by <= 10**15:
         raise InputError("by must be from 0 to a million seconds")
+    each = list(model.sensors.values())
+    spaces = tuple(Space(model.inputs) if sensor == NO_SENSOR else output_space(each[sensor]) for sensor in sensors)
     return Fault(
         kind,
-        _places(table, model, sensors),
+        _places(table, model, sensors, spaces),
+        spaces,
         values.window(table["window"]) if "window" in table else (-(2**63), 2**63 - 1),
         values.share("share", table.get("share", share)),
         whole_number("seed", table.get("seed", 0), 0, MAX_SEED),
@@ -74,7 +79,9 @@ def _size(kind: str, given: object) -> tuple[float, float]:
     return min(sizes), max(sizes)
 
 
-def _places(table: dict[str, Any], model: Model, sensors: Sequence[int]) -> dict[int, tuple[int, ...]]:
+def _places(
+    table: dict[str, Any], model: Model, sensors: Sequence[int], spaces: Sequence[Space]
+) -> dict[int, tuple[int, ...]]:
     labels = ["inputs" if sensor == NO_SENSOR else list(model.sensors)[sensor] for sensor in sensors]
     chosen = table.get("stream")
     if chosen is None:
@@ -84,7 +91,7 @@ def _places(table: dict[str, Any], model: Model, sensors: Sequence[int]) -> dict
         streams = [stream for stream, label in enumerate(labels) if label == chosen]
     else:
         streams = [whole_number("stream", chosen, 1, len(sensors)) - 1]
-    names = {s: model.inputs if sensors[s] == NO_SENSOR else model.sensors[labels[s]].outputs for s in streams}
+    names = {stream: spaces[stream].names for stream in streams}
     known = tuple(dict.fromkeys(name for own in names.values() for name in own))
     wanted = checks.subset("outputs", table.get("outputs", known), known)
     places = {stream: tuple(k for k, name in enumerate(own) if name in wanted) for stream, own in names.items()}

@@ -13,14 +13,15 @@ from hil.scenario import values
 from hil.scenario.budget import Budget, parse_budget
 from hil.scenario.faults import Fault, parse_fault
 from hil.scenario.feeds import NOISE_ROLES, parse_origin, places_of
+from hil.scenario.groups import is_rotation, known_names, single_groups
 from hil.scenario.model_file import load_model
 from hil.scenario.options import Timing, parse_target_options, parse_timing
 from hil.scenario.overrides import assign
-from hil.scenario.simulate import parse_simulation
+from hil.scenario.simulate import parse_simulation, parse_world
 from hil.scenario.streams import LogTable, check_inputs, parse_stream, parse_truth
 from mcuf_nb.compiler import plan
 from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.model import Model, with_noise, with_start
+from mcuf_nb.model import Model, with_noise, with_parameters, with_start
 from mcuf_nb.settings import Settings
 from mcuf_nb.simulation.simulator import Simulation
 from mcuf_nb.validation.checks import whole_number
@@ -30,8 +31,9 @@ from targets.choose import name_or_file
 
 FORMAT = 1
 _BUNDLED = Path(__file__).parent / "bundled"
-_KEYS = ("format", "model", "target", "filter", "sensor", "simulate", "fault", "budget")
+_KEYS = ("format", "model", "target", "parameters", "filter", "sensor", "simulate", "fault", "budget")
 _KEYS_OF_LOGS = ("stream", "truth", "start", "origin", "data")
+_SENSOR_KEYS = ("R", "R_scale", "robust", "outlier_R", "outlier_share")
 _KEYS_OF_TARGETS = ("clock", "firmware", "serial")
 
 
@@ -39,8 +41,8 @@ _KEYS_OF_TARGETS = ("clock", "firmware", "serial")
 class Scenario:
     name: str  # the file or the bundled name, as the user gave it
     document: dict[str, Any]  # its keys, with the overrides
-    world: Model  # as the model file has it: this is what is simulated
-    model: Model  # with the start and the noise that the scenario tells the filter
+    world: Model  # what is simulated: the model file's, with the parameters of [simulate]
+    model: Model  # with the parameters, start and noise that the scenario tells the filter
     settings: Settings
     target: str | Path
     options: TargetOptions
@@ -52,14 +54,19 @@ class Scenario:
     sensors: tuple[int, ...]  # of each stream, logged or simulated; NO_SENSOR for inputs
     faults: tuple[Fault, ...]
     truth: LogTable | None
-    known_states: tuple[str, ...]  # those that there is a truth for
+    known_states: tuple[str, ...]  # the states and derived outputs that there is a truth for
     budget: Budget
     warnings: tuple[str, ...]  # of keys that have no effect
 
     def error_groups(self) -> dict[str, tuple[int, ...]]:
-        """The places in the state of all that gets an error: each known state, and each group in the budget."""
-        alone = {name: (self.model.states.index(name),) for name in self.known_states}
-        return alone | {name: states for name, (states, _) in self.budget.rmse.items()}
+        """The columns of `error_names` for all that gets an error: each known name, and each group in the budget."""
+        budgeted = {name: limit.columns for name, limit in self.budget.rmse.items()}
+        return single_groups(self.model, self.known_states) | budgeted
+
+    def error_units(self) -> dict[str, str]:
+        """The unit "rad" for each group that is a rotation, or whose budget is an angle."""
+        turns = {name: "rad" for name, columns in self.error_groups().items() if is_rotation(self.model, columns)}
+        return turns | {name: limit.unit for name, limit in self.budget.rmse.items() if limit.unit}
 
     def files(self) -> list[Path]:
         """The logs and the port's sources, which no output may replace."""
@@ -105,8 +112,9 @@ def _parse(name: str, document: dict[str, Any], folder: Path) -> Scenario:
         if unused := [key for key in _KEYS_OF_LOGS if key in document]:
             raise InputError(f"a simulation starts at 0 and has its own truth. Remove {' and '.join(unused)}")
         with within("[simulate]"):
+            world = parse_world(document["simulate"], world)
             simulation = parse_simulation(document["simulate"], world)
-        sensors, known = tuple(range(len(model.sensors))), model.states
+        sensors, known = tuple(range(len(model.sensors))), model.states + model.derived
     else:
         data = _data_folder(document, folder)
         for number, table in enumerate(values.as_list(document["stream"]), 1):
@@ -121,8 +129,8 @@ def _parse(name: str, document: dict[str, Any], folder: Path) -> Scenario:
         if "truth" in document:
             with within("[truth]"):
                 truth = parse_truth(document["truth"], model, data)
-        places = places_of(truth.feeds, "states") if truth else []
-        sensors, known = tuple(stream.sensor for stream in streams), tuple(model.states[place] for place in places)
+        sensors = tuple(stream.sensor for stream in streams)
+        known = known_names(model, document["truth"]["states"]) if truth else ()
     for number, table in enumerate(values.as_list(document.get("fault", [])), 1):
         with within(f"[[fault]] {number}"):
             faults.append(parse_fault(table, model, sensors))
@@ -153,15 +161,21 @@ def _parse(name: str, document: dict[str, Any], folder: Path) -> Scenario:
 
 
 def _filter(document: dict[str, Any], model: Model) -> tuple[Model, Settings]:
+    with within("[parameters]"):
+        model = with_parameters(model, check_keys("it", document.get("parameters", {}), model.parameters))
     for name, table in check_keys("[sensor]", document.get("sensor", {}), model.sensors).items():
         with within(f"[sensor.{name}]"):
             try:
-                model = with_noise(model, name, **check_keys("it", table, ("R", "outlier_R", "outlier_share")))
+                model = with_noise(model, name, **check_keys("it", table, _SENSOR_KEYS))
             except np.linalg.LinAlgError:
                 raise InputError("outlier_R over R is too large for a number. Bring them closer") from None
     with within("[filter]"):
         keys = dict(check_keys("it", document.get("filter", {}), [*(f.name for f in fields(Settings)), "x0", "P0"]))
         model = with_start(model, keys.pop("x0", None), keys.pop("P0", None))
+        if "max_delay" in keys:
+            keys["max_delay"] = values.nanoseconds("max_delay", keys["max_delay"]) / 1e9
+        if keys.get("gate") is False:  # TOML has no None
+            del keys["gate"]
         settings = Settings(**keys)
         plan.start(model, settings)  # refuses here, by the file's name, what the precision cannot hold
     return model, settings
@@ -182,8 +196,8 @@ def _unused_noise(document: dict[str, Any], streams: Sequence[LogTable], model: 
         places = places_of(stream.feeds, *NOISE_ROLES)
         name, sensor = list(model.sensors.items())[stream.sensor]
         if places and "R" in document.get("sensor", {}).get(name, {}):
+            outputs = ", ".join(sensor.error_outputs[place] for place in places)
             yield (
-                f"[sensor.{name}] R has no effect on {', '.join(sensor.outputs[place] for place in places)} where a "
-                f"column of [[stream]] {number} gives the noise. To scale that, set R_scale; to replace it, remove "
-                "the stream's std or R"
+                f"[sensor.{name}] R has no effect on {outputs} where a column of [[stream]] {number} gives the noise. "
+                "To scale that, set R_scale; to replace it, remove the stream's std or R"
             )

@@ -4,14 +4,20 @@ from dataclasses import fields
 from typing import Any
 
 from hil.scenario import values
-from mcuf_nb.model import Model
+from mcuf_nb.model import Model, with_parameters
 from mcuf_nb.simulation.noise import Noise
 from mcuf_nb.simulation.simulator import Simulation
 from mcuf_nb.validation.checks import number
 from mcuf_nb.validation.tables import check_keys, within
 from mcuf_nb.validation.units import frequency
 
-_KEYS = ("rate", "duration", "x0", "random_start", "noise", "process_noise", "inputs", "aux", "seed")
+_KEYS = ("rate", "duration", "x0", "random_start", "noise", "process_noise", "inputs", "aux", "seed", "parameters")
+
+
+def parse_world(table: object, model: Model) -> Model:
+    """The model that is simulated."""
+    given = check_keys("it", table, _KEYS).get("parameters", {})
+    return with_parameters(model, check_keys("parameters", given, model.parameters))
 
 
 def parse_simulation(table: object, model: Model) -> Simulation:

@@ -7,11 +7,11 @@ from typing import Any
 
 from hil.logs import READING_KEYS, Column, LogFormat, Time, parse_reading
 from hil.scenario import values
-from hil.scenario.feeds import FEED_KEYS, Feed, parse_feeds, places_of
+from hil.scenario.feeds import FEED_KEYS, NOISE_ROLES, Feed, parse_feeds, places_of
 from hil.scenario.lookup import FileLookup, InlineLookup, parse_lookup
 from mcuf_nb.errors import InputError
 from mcuf_nb.events import NO_SENSOR
-from mcuf_nb.model import Model, programs, sensor_index
+from mcuf_nb.model import Model, output_space, programs, sensor_index
 from mcuf_nb.validation import checks
 from mcuf_nb.validation.tables import check_keys, within
 
@@ -72,8 +72,13 @@ def _sensor_stream(table: dict[str, Any], model: Model, folder: Path) -> LogTabl
     values.required(table, "outputs", f'{{ {sensor.outputs[0]} = "column" }}')
     if "std" in table and "R" in table:
         raise InputError("give std or R, not both")
-    roles = {"outputs": sensor.outputs, "aux": sensor.aux, "std": sensor.outputs, "R": sensor.outputs}
+    roles = {"outputs": sensor.outputs, "aux": sensor.aux, "std": sensor.error_outputs, "R": sensor.error_outputs}
     stream = _log_table(table, folder, roles)
+    _check_rotations("outputs", table["outputs"], sensor.rotations)
+    # The noise of a rotation is in radians, whatever the scale of its quaternion.
+    turning = [row for _, rows in output_space(sensor).turns for row in rows]
+    feeds = (replace(f, factor=1.0) if f.role in NOISE_ROLES and f.place in turning else f for f in stream.feeds)
+    stream = replace(stream, feeds=tuple(feeds))
     given, lookup = places_of(stream.feeds, "aux"), None
     if "aux_by_id" in table:
         values.required(table, "id", '"column"')
@@ -92,7 +97,16 @@ def parse_truth(table: object, model: Model, folder: Path) -> LogTable:
     table = check_keys("it", table, [*_COMMON_KEYS, "states", "window"])
     values.required(table, "states", f'{{ {model.states[0]} = "column" }}')
     window = values.window(table["window"]) if "window" in table else None
-    return replace(_log_table(table, folder, {"states": model.states}), window=window)
+    truth = _log_table(table, folder, {"states": model.states + model.derived})
+    _check_rotations("states", table["states"], model.rotations)
+    return replace(truth, window=window)
+
+
+def _check_rotations(key: str, columns: dict[str, Any], rotations: Sequence[Sequence[str]]) -> None:
+    for names in rotations:
+        missing = [name for name in names if name not in columns]
+        if 0 < len(missing) < len(names):
+            raise InputError(f"{key}: a rotation needs all four of its columns. Add {', '.join(missing)}")
 
 
 def _log_table(table: dict[str, Any], folder: Path, roles: Mapping[str, Sequence[str]]) -> LogTable:

@@ -30,7 +30,7 @@ class Fit:
 def fit(scenario: Scenario, source: Source, cores: Sequence[str | Path] = (), levels: Sequence[str] = ()) -> Fit:
     """By default on every core and the scenario's own profile, and at the scenario's level, which is then not shown."""
     cores = cores or [*CORES, *([] if scenario.target in NAMES else [scenario.target])]
-    group = next(iter([*scenario.budget.rmse, *scenario.known_states]), "")
+    group = next(iter([*scenario.budget.rmse, *scenario.error_groups()]), "")
     table = [["core", "precision", *(["level"] if levels else []), *_FIGURES, f"rmse {group}".strip(), "result"]]
     notes: list[str] = []
     for core, precision, level in itertools.product(cores, PRECISIONS, levels or [scenario.options.optimize]):

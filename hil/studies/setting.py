@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hil.replay.checks import judge
+from hil.replay.history import with_history
 from hil.replay.play import play_through
 from hil.replay.sources import open_source
 from hil.scenario import Scenario
@@ -16,6 +17,7 @@ from mcuf_nb.campaign.experiment import Experiment
 from mcuf_nb.campaign.runner import Checkpoints, run_campaign
 from mcuf_nb.campaign.totals import Mean, Totals
 from mcuf_nb.campaign.workers import Workers
+from mcuf_nb.diagnostics.scoring import error_names
 
 _STRETCHES = 10  # a lone run's confidence interval comes from the means of this many stretches of it
 
@@ -32,14 +34,15 @@ class Means:
 def measure(scenario: Scenario, means: Means, progress: Callable[[float], None]) -> tuple[dict[str, Any], list[str]]:
     """The row, and any warnings. Accuracy is from all the runs, on the host; cost is from the first, on the target."""
     model = scenario.model
-    known = tuple(map(model.states.index, scenario.known_states))
-    groups = {name: tuple(map(known.index, states)) for name, states in scenario.error_groups().items()}
+    known = tuple(column for column, name in enumerate(error_names(model)) if name in scenario.known_states)
+    groups = {name: tuple(map(known.index, columns)) for name, columns in scenario.error_groups().items()}
     # Without faults, every run of a log is the same.
     runs = means.runs if scenario.simulation or scenario.faults else 1
     with open_source(scenario) as source:
+        scenario = with_history(scenario, source)
         played = play_through(scenario, source)
-        curve = played.tally.steps if runs == 1 else 0
-        experiment = Experiment(model, scenario.settings, run_source(source, scenario.faults), known, curve)
+        samples = run_source(source, scenario.faults, probes=True)
+        experiment = Experiment(model, scenario.settings, samples, known, len(samples(0)[1]) if runs == 1 else 0)
     totals = Totals(experiment, tuple(groups.values()))
     for rows in run_campaign(experiment, runs, means.workers, means.checkpoints):
         totals.add(rows)

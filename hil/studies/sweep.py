@@ -67,7 +67,7 @@ def run_sweep(
                 # A key may share its name with a figure, as `target` does.
                 rows.append(setting | row | setting)
                 notes += [f"Warning: {warning}" for warning in warnings]
-        groups = [*scenarios[0].budget.rmse, *scenarios[0].known_states]
+        groups = [*scenarios[0].budget.rmse, *scenarios[0].error_groups()]
         score = next((f"mse_{name}" for name in groups if all(f"mse_{name}" in row for row in rows)), None)
         best = min((row for row in rows if row["passed"]), key=lambda row: _rank(row, score), default=None)
         for row in rows:

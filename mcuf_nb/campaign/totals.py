@@ -60,11 +60,11 @@ def _band(dof: float, count: float) -> tuple[float, float]:
 
 
 class Totals:
-    """`mse` has a `Mean` for each group of places among the known states. By default, each state is a group."""
+    """`mse` has a `Mean` for each group of places in the experiment's `known`. By default, each is a group."""
 
     def __init__(self, experiment: Experiment, groups: tuple[tuple[int, ...], ...] = ()) -> None:
-        self._states = len(experiment.known)
-        self._groups = list(groups) or [(place,) for place in range(self._states)]
+        self._states = len(experiment.known_states)
+        self._groups = list(groups) or [(place,) for place in range(len(experiment.known))]
         self.runs, self.most_iterations = 0, 0
         self.sums = np.zeros((), experiment.row_dtype())
         self.mse, self.iterations = [Mean() for _ in self._groups], Mean()
@@ -84,7 +84,8 @@ class Totals:
 
     def nees(self) -> tuple[float, float, float]:
         """The mean, and the band for one step's mean over the runs. Errors persist, so more steps do not narrow it."""
-        return self.ratio("nees", "nees_steps"), *_band(self._states * self.runs, self.runs)
+        mean = self.ratio("nees", "nees_steps") if self._states else math.nan
+        return mean, *_band(self._states * self.runs, self.runs)
 
     def nis(self) -> tuple[float, float, float]:
         """The mean per output of the samples that were not rejected, and its band. Innovations should be white."""

@@ -9,6 +9,7 @@ from mcuf_nb.errors import InputError
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 _BYTES = {"B": 1, "kB": 1e3, "KiB": 2**10, "MB": 1e6, "MiB": 2**20}
 _HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+_RADIANS = {"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180, "°": math.pi / 180}
 _QUANTITY = re.compile(r"\s*([0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?|\.[0-9]+)\s*(\S+)\s*")
 
 
@@ -25,6 +26,11 @@ def _quantity(label: str, value: object, units: Mapping[str, float], example: st
 def duration(label: str, value: object) -> float:
     """In seconds."""
     return _quantity(label, value, _SECONDS, "100 ms")
+
+
+def angle(label: str, value: object) -> float:
+    """In radians."""
+    return _quantity(label, value, _RADIANS, "3 deg")
 
 
 def size(label: str, value: object) -> int:

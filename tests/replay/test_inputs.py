@@ -47,7 +47,6 @@ def delivered(path, keys):
     scenario = load_scenario(path, keys)
     with open_source(scenario) as source:
         samples = Samples.join(list(source.blocks(faults=scenario.faults)))
-        samples = samples if samples.lost is None else samples[~samples.lost]
         return samples, source.sequencer().events(samples)
 
 
@@ -173,7 +172,7 @@ def test_a_dropout_is_scored_and_has_outputs_at_the_rate_of_the_inputs(cart):
     with open_source(scenario) as source:
         played = play(scenario, source)
         batches = list(
-            Feeder(HostTarget(scenario.model, scenario.settings), source, VirtualClock(), None).feed(
+            Feeder(scenario, source, HostTarget(scenario.model, scenario.settings), VirtualClock()).feed(
                 source.blocks(faults=scenario.faults), lambda _: None
             )
         )
@@ -212,3 +211,20 @@ def test_a_mistake_in_the_inputs_is_named(cart, keys, message):
     write_csv(path.parent / "later.csv", t=[100, 101], u=[0, 0])
     with pytest.raises(InputError, match=message):
         delivered(path, keys)
+
+
+def test_the_first_guess_is_not_scored_before_the_first_measurement(cart):
+    path = cart(dict.fromkeys(range(6), 0), {3: 100, 5: 100})
+    truth = {"file": "push.csv", "time": "t", "states": {"position": "u"}, "offset": {"position": 100}}
+    assert replay(path, {"truth": truth, "filter.P0": [1e9, 0]})[0]["rmse"]["position"] < 1e-3
+
+
+def test_a_model_that_starts_from_its_inputs_gets_none_until_it_can_have_all(cart):
+    path = cart({1: 5, 2: 6, 3: 7}, {0: 0, 2: 0, 3: 0})
+    (path.parent / "starting.py").write_text(ODOMETER.replace("Q=1", "Q=1, start=lambda x, u: u[0] + u[1]"))
+    write_csv(path.parent / "slope.csv", t=[2, 3], u=[8, 9])
+    keys = {"stream.1.constants": {}, "stream.3": {"file": "slope.csv", "time": "t", "inputs": {"slope": "u"}}}
+    samples, events = delivered(path, keys | {"model": "starting.py"})
+    first = events.u.any(axis=1).argmax()
+    assert (events.t[first], events.u[first].tolist(), samples.sensor[first + 1]) == (2, [6, 8], 0)
+    assert delivered(path, keys | {"model": "starting.py", "filter.x0": 0})[1].u[2].tolist() == [5, 0]

@@ -1,0 +1,31 @@
+"""The same filter on the host, run beside a target for what the target does not report."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mcuf_nb.campaign.probes import PROBE, run_with_probes
+from mcuf_nb.events import Array, Events, Steps
+from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.runtime.records import pack, unpack
+from mcuf_nb.status import Status
+
+
+class Twin:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def complete(self, events: Events, steps: Steps) -> tuple[Steps, Array]:
+        """`steps` with their innovations; and their estimates, with a prediction in each row that is a probe."""
+        engine, probes = self._engine, events.sensor == PROBE
+        rows = probes | (steps.status != Status.DROPPED)
+        own = unpack(run_with_probes(engine, pack(events[rows], engine.model, engine.settings.precision)))
+        x = steps.x.copy()
+        x[probes] = own.x[probes[rows]]
+        if steps.innovation is not None:
+            return steps, x
+        residuals = {}
+        for name in ("innovation", "innovation_variance", "noise_scale"):
+            residuals[name] = np.full((len(steps), engine.model.max_outputs), np.nan, own.x.dtype)
+            residuals[name][rows] = getattr(own, name)
+        return replace(steps, **residuals), x
