@@ -34,8 +34,9 @@ def move(x: Any, dt: float, u: Any, p: Any) -> tuple[float, ...]:
     q, bias, velocity, disturbance = x[:4], x[4:7], x[7:9], x[9]
     rate, force = u[:3], u[3:]
     midway = force + np.cross(dt / 2 * rate, force)  # the sensor turns while it is sampled
+    turned = compose(q, from_rotation_vector(dt * rate))  # the bias is a small turn of its own, with a cheap Jacobian
     return (
-        *compose(q, from_rotation_vector(dt * (rate - bias))),
+        *compose(turned, (1.0, *(-dt / 2 * bias))),
         *bias,
         *(velocity + rotate(q, dt * midway)[:2]),
         disturbance * fading(dt, p),

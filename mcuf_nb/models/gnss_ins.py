@@ -31,11 +31,12 @@ def move(x: Any, dt: float, u: Any, p: Any) -> tuple[float, ...]:
     position, velocity, q, gyro_bias, accel_bias = x[:3], x[3:6], x[6:10], x[10:13], x[13:]
     rate, force = u[:3], u[3:]
     midway = force + np.cross(dt / 2 * rate, force)  # the sensor turns while it is sampled
+    turned = compose(q, from_rotation_vector(dt * rate))  # the bias is a small turn of its own, with a cheap Jacobian
     gain = dt * (rotate(q, midway - accel_bias) + np.array([0.0, 0.0, p.gravity]))
     return (
         *(position + dt * (velocity + gain / 2)),
         *(velocity + gain),
-        *compose(q, from_rotation_vector(dt * (rate - gyro_bias))),
+        *compose(turned, (1.0, *(-dt / 2 * gyro_bias))),
         *gyro_bias,
         *accel_bias,
     )
