@@ -7,6 +7,7 @@ KINDS = (
     "locked_out",
     "late",
     "silent",
+    "failed",
     "innovations",
     "runaway",
     "errors",

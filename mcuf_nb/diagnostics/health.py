@@ -6,9 +6,10 @@ import numpy as np
 
 from mcuf_nb.diagnostics.finding import Finding
 from mcuf_nb.diagnostics.frozen import frozen
+from mcuf_nb.diagnostics.inputs import InputChecks
 from mcuf_nb.diagnostics.precision import Float64Twin, time_digits
 from mcuf_nb.diagnostics.probes import Thinned
-from mcuf_nb.diagnostics.sensors import InputChecks, Outcomes, SensorChecks
+from mcuf_nb.diagnostics.sensors import Outcomes, SensorChecks
 from mcuf_nb.diagnostics.states import ErrorChecks, runaway, start_in_degrees
 from mcuf_nb.diagnostics.stretches import Run
 from mcuf_nb.events import NO_SENSOR, Array, Events, Steps
@@ -91,13 +92,12 @@ class Monitor:
         model, run = self._model, Run(self._start, max(self._now, self._end))
         sensors = dict(sorted(self._sensors.items()))
         heard = {
-            index: probes for index in sensors if sensors[index].is_heard and (probes := self._heard[index].probes)
+            index: probes for index in sensors if sensors[index].has_samples and (probes := self._heard[index].probes)
         }
         yield from start_in_degrees(model, self._first_x)
         if self._twin:
-            for index in sensors:
-                if probes := self._heard[index].probes:
-                    yield from time_digits(model, index, probes, probes.t - self._origin, run)
+            for index, probes in heard.items():
+                yield from time_digits(model, index, probes, probes.t - self._origin, run)
             yield from self._twin.findings(run)
         if self._settings.linearisation(model.linearise) == "jacobian":
             yield from frozen(model, heard, self._origin, run)

@@ -1,5 +1,6 @@
 """Stretches of time in which something is amiss, found piece by piece in bounded memory."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,8 +51,9 @@ class Flags:
     leaves zero to its peak, and counts if that reaches EVIDENCE.
     """
 
-    def __init__(self) -> None:
-        self.samples = self.flagged = 0
+    def __init__(self, samples: int = 0) -> None:
+        """After so many `samples` without a flag."""
+        self.samples, self.flagged = samples, 0
         self._extent = Stretch(0.0, 0.0)  # from the first flagged sample to the last
         self._longest: Stretch | None = None
         self._open = Stretch(0.0, 0.0)
@@ -60,7 +62,7 @@ class Flags:
 
     def add(self, t: Array, flags: Array) -> None:
         """`t` does not go back. Only the flagged samples cost time."""
-        rows = np.flatnonzero(flags)
+        rows = flags.nonzero()[0]
         if rows.size:
             self._follow(t[rows], rows + self.samples)
         self.samples += len(flags)
@@ -110,35 +112,33 @@ class Pauses:
     def __init__(self) -> None:
         self.heard: Stretch | None = None  # from the first sample to the last
         self._variance = np.nan  # at the last sample
-        self._longest: list[tuple[Stretch, float]] = []
+        self._longest: list[tuple[float, ...]] = []  # length, start, end, and the variance at each; the longest first
 
     def add(self, t: Array, variance: Array) -> None:
         """`t` does not go back. `variance` is that of each sample's innovation."""
         if not len(t):
             return
+        found, first, lengths = self._longest, t.item(0), t[1:] - t[:-1]
         if self.heard:
-            self._longest.append((Stretch(self.heard.end, float(t[0])), _growth(self._variance, variance[0])))
-        pauses = t[1:] - t[:-1]
-        rows = np.arange(len(pauses))
-        if len(pauses) > _USUAL_RANK:
-            rows = np.flatnonzero(pauses >= np.partition(pauses, -_USUAL_RANK)[-_USUAL_RANK])
-            rows = rows[np.argsort(-pauses[rows], kind="stable")[:_USUAL_RANK]]
-        for row in rows.tolist():
-            self._longest.append((Stretch(float(t[row]), float(t[row + 1])), _growth(*variance[row : row + 2])))
-        ranked = sorted((pause for pause in self._longest if pause[0].length), key=lambda pause: -pause[0].length)
-        self._longest, self._variance = ranked[:_USUAL_RANK], variance[-1]
-        self.heard = Stretch(self.heard.start if self.heard else float(t[0]), float(t[-1]))
+            found.append((first - self.heard.end, self.heard.end, first, self._variance, variance.item(0)))
+        for _ in range(min(_USUAL_RANK, len(lengths))):  # far quicker than a partition, where many are equal
+            row = int(lengths.argmax())
+            found.append((lengths.item(row), *t[row : row + 2].tolist(), *variance[row : row + 2].tolist()))
+            lengths[row] = 0
+        self._longest = sorted((pause for pause in found if pause[0]), key=lambda pause: -pause[0])[:_USUAL_RANK]
+        self.heard, self._variance = Stretch(self.heard.start if self.heard else first, t.item(-1)), variance.item(-1)
 
     def unusual(self, run: Run) -> list[tuple[Stretch, float]]:
         """Those far longer than the usual pause, the longest first. The waits at the ends of the run count too."""
         if not (self.heard and self._longest):
             return []
+        least = UNUSUAL * self._longest[-1][0]
+        pauses = [(Stretch(*pause[1:3]), _growth(*pause[3:])) for pause in self._longest if pause[0] >= least]
         # Nothing came after the last sample, to show that the filter could do without.
-        ends = [(Stretch(run.start, self.heard.start), 1.0), (Stretch(self.heard.end, run.end), np.inf)]
-        least = UNUSUAL * self._longest[-1][0].length
-        pauses = sorted([*self._longest, *ends], key=lambda pause: -pause[0].length)
-        return [pause for pause in pauses if pause[0].length >= least]
+        ends = (Stretch(run.start, self.heard.start), 1.0), (Stretch(self.heard.end, run.end), np.inf)
+        pauses += [pause for pause in ends if pause[0].length >= least]
+        return sorted(pauses, key=lambda pause: -pause[0].length)
 
 
 def _growth(before: float, after: float) -> float:
-    return (float(after) / float(before)) ** 0.5 if before > 0 and after > 0 else 1.0
+    return math.sqrt(after / before) if before > 0 and after > 0 else 1.0

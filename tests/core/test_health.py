@@ -54,7 +54,7 @@ class Story:
     def findings(self, pieces=1):
         count = len(self.t)
         dt = np.where(self.age > 0, -self.age, np.diff(self.t, prepend=0))
-        y = np.where(self.age[:, None] > 0, 0, self.innovation)
+        y = np.where(self.status[:, None] > 0, 0, self.innovation)
         events = Events(self.start + self.t - self.age, dt, self.sensor, np.zeros((count, 2)), y, self.aux)
         P, results = self.deviation[:, :, None] ** 2 * np.eye(4), (self.innovation, self.innovation_variance)
         steps = Steps(np.zeros((count, 4)), P, self.status, self.status, dt, self.rejected, *results)
@@ -145,6 +145,11 @@ def test_innovations_are_far_beyond_three_deviations(size, kinds):
 )
 def test_a_stray_late_sample_is_no_finding(rows, kinds):
     assert Story().late(rows).kinds() == kinds
+
+
+def test_steps_that_fail_are_not_taken_for_silence():
+    story = Story().set("status", slice(100, 300), Status.FAILED).set("innovation", slice(100, 300), np.nan)
+    assert story.kinds() == ["failed"]
 
 
 def test_a_sensor_that_is_always_late_names_max_delay_and_the_age():
