@@ -38,6 +38,12 @@ def filter_build(model: Model, settings: Settings, options: TargetOptions, folde
     return FilterBuild([folder / source], [folder])
 
 
+def is_released_port(options: TargetOptions) -> bool:
+    """Whether the port was made from an export of release 0.1.0, whose struct alone had this field."""
+    files = (file for path in options.sources if path.exists() for file in _sources_in(path))
+    return any(b"kf->next_P[" in file.read_bytes() for file in files)
+
+
 def _sources_in(path: Path) -> list[Path]:
     if not path.exists():
         raise InputError(f"the port's file {path} does not exist")

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcuf_nb.diagnostics.scoring import difference
 from mcuf_nb.events import Array, Events, Steps
-from mcuf_nb.model import Model
+from mcuf_nb.model import Model, state_space
 from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.runtime.records import pack, unpack
 from mcuf_nb.settings import Settings
 from mcuf_nb.status import Status
 from targets.base import TargetOptions
+from targets.filter_build import is_released_port
+
+_UNIT_LENGTH = 1e-3  # by which a port's quaternion may miss it
 
 
 class Parity:
@@ -32,35 +35,67 @@ class Parity:
     def check(self, events: Events, steps: Steps) -> None:
         """Call this with every event that the target has run, in order."""
         if self.mismatch is None and len(events):
-            host = self._engine.run(events)
-            differs = self._differences(host, steps)
-            rows = np.flatnonzero(
-                np.any([each.reshape(len(events), -1).any(axis=1) for each in differs.values()], axis=0)
-            )
-            if rows.size:
-                row = int(rows[0])
+            host, roundings = self._run_host(events, steps)
+            differs = self._differences(host, steps, roundings)
+            any_field = np.any([each.reshape(len(events), -1).any(axis=1) for each in differs.values()], axis=0)
+            if any_field.any():
+                row = int(any_field.argmax())
                 field = next(name for name, each in differs.items() if each[row].any())
-                place = (row, *np.argwhere(differs[field][row])[0])
-                theirs, ours = (_shown(field, getattr(side, field)[place]) for side in (steps, host))
-                names = ", ".join(self._engine.model.states[index] for index in place[1:])
+                place = tuple(np.argwhere(differs[field][row])[0])
+                theirs, ours = (_shown(field, getattr(side, field)[row][place]) for side in (steps, host))
+                model = self._engine.model
+                names = ", ".join((model.error_states if field == "P" else model.states)[index] for index in place)
                 what = f"{field}[{names}]" if names else field
                 where = f"step {self._done + row + 1} (t = {events.t[row]:.6f} s)"
                 self.mismatch = f"{where}: {what} is {theirs} on the target and {ours} on the host"
         self._done += len(events)
 
-    def _differences(self, host: Steps, steps: Steps) -> dict[str, Array]:
+    def _run_host(self, events: Events, steps: Steps) -> tuple[Steps, Array]:
+        """The host's steps, and by how many epsilons rounding alone may move each state."""
+        host = self._engine.run(events)
+        return host, 4 * np.abs(host.x, dtype=float)
+
+    def _differences(self, host: Steps, steps: Steps, roundings: Array) -> dict[str, Array]:
         if self._tolerance is None:
             bits = f"u{host.x.itemsize}"
             reals = {name: getattr(host, name).view(bits) != getattr(steps, name).view(bits) for name in ("x", "P")}
             return reals | {"status": host.status != steps.status, "iterations": host.iterations != steps.iterations}
-        deviation = np.sqrt(host.variance.astype(float))
+        space, deviation = state_space(self._engine.model), np.sqrt(host.variance.astype(float))
+        x, origin = steps.x.astype(float), host.x.astype(float)
+        by_row = roundings[:, space.row_places]
+        for places, rows in space.turns:
+            by_row[:, rows] = roundings[:, places].sum(axis=1, keepdims=True)
         # A state that is known exactly has no deviation, and is allowed a few roundings.
-        allowed = self._tolerance * deviation + 4 * np.finfo(host.x.dtype).eps * np.abs(host.x)
+        allowed = self._tolerance * deviation + np.finfo(host.x.dtype).eps * by_row
+        wrong_x = np.zeros(x.shape, bool)
         with np.errstate(all="ignore"):
-            return {
-                "x": ~(np.abs(difference(self._engine.model, steps.x, host.x)) <= allowed),
-                "P": ~(np.abs(steps.P - host.P) <= self._tolerance * deviation[:, :, None] * deviation[:, None, :]),
-            }
+            wrong_x[:, space.row_places] = ~(np.abs(space.difference(x, origin)) <= allowed)
+            for places, _ in space.turns:  # the angle between two quaternions says nothing of their length
+                wrong_x[:, places[0]] = ~(np.abs(np.linalg.norm(x[:, places], axis=1) - 1) <= _UNIT_LENGTH)
+            wrong_P = ~(np.abs(steps.P - host.P) <= self._tolerance * deviation[:, :, None] * deviation[:, None, :])
+        return {"x": wrong_x, "P": wrong_P}
+
+
+class _StepwiseParity(Parity):
+    """Starts each of the host's steps from the target's x and P, which must be the filter's whole state.
+
+    Two filters that round otherwise drift apart in float32, and part ways altogether once they lose the track.
+    """
+
+    def __init__(self, model: Model, settings: Settings, tolerance: float, warning: str) -> None:
+        super().__init__(model, settings, tolerance, [warning])
+        self.rule = f"{self.rule}, from the target's previous step"
+
+    def _run_host(self, events: Events, steps: Steps) -> tuple[Steps, Array]:
+        engine = self._engine
+        rows, records = pack(events, engine.model, engine.settings.precision), []
+        before = np.vstack([engine.x, steps.x[:-1]])
+        for k in range(len(rows)):
+            records.append(engine.run_packed(rows[k : k + 1]))
+            engine.x[...], engine.P[...] = steps.x[k], steps.P[k]
+        host = unpack(np.concatenate(records))
+        # A step that jumps by thousands of deviations carries the rounding of its whole length.
+        return host, 4 * np.abs(host.x, dtype=float) + 16 * np.abs(np.subtract(host.x, before, dtype=float))
 
 
 class _NoParity(Parity):
@@ -75,6 +110,8 @@ class _NoParity(Parity):
 
 def build_parity(model: Model, settings: Settings, options: TargetOptions) -> Parity:
     """For the C that this version exports, or for the user's port in its place."""
+    if is_released_port(options):
+        return released_parity(model, settings, options.tolerance, "The port")
     return Parity(model, settings, options.tolerance if options.sources else None)
 
 
@@ -87,7 +124,7 @@ def released_parity(model: Model, settings: Settings, tolerance: float, subject:
             "so parity is NOT checked; the figures are those of the older filter. Export it again to get today's."
         )
     warning = f"{origin}, which rounds otherwise. So it is compared within a tolerance, and not bit for bit."
-    return Parity(model, settings, tolerance, [warning])
+    return _StepwiseParity(model, settings, tolerance, warning)
 
 
 def _shown(field: str, value: np.generic) -> str:

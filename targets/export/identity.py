@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 
 from mcuf_nb.compiler import plan
-from mcuf_nb.model import Model, programs
+from mcuf_nb.model import Model, output_space, programs, state_space
+from mcuf_nb.model.space import Space
+from mcuf_nb.model.traces import NOTHING
 from mcuf_nb.settings import Settings
 from mcuf_nb.tracing.graph import Program, operands
 
@@ -34,14 +36,21 @@ def same_but_for_rounding(one: int, other: int) -> bool:
 
 
 def _description(model: Model, settings: Settings) -> list[Any]:
-    start = plan.start(model, replace(settings, precision="float64"))["settings"]
-    numbers = [model.x0, model.P0, model.substep or 0, model.max_substeps, len(model.inputs), start["spread"]]
-    numbers += [settings.kernel_width, settings.epsilon, settings.huber, start["centre_weight"], settings.iteration_cap]
-    numbers.append([name in model.angles for name in model.states])
-    for sensor in model.sensors.values():
-        wide = sensor.R if sensor.outlier_R is None else sensor.outlier_R
-        numbers += [sensor.R, wide, sensor.outlier_share, len(sensor.aux), [n in sensor.angles for n in sensor.outputs]]
-    return [settings.kind, [*vars(programs(model)).values()], numbers]
+    """All that shapes the results: the first memory, the functions, and what the kernels are specialised by."""
+    sensors = [*model.sensors.values(), *model.constraints.values()]
+    return [
+        plan.start(model, replace(settings, precision="float64")),
+        plan.tables(model),
+        plan.choices(model, settings),
+        vars(replace(programs(model), derived=NOTHING)),
+        [settings.linearisation(model.linearise), model.substep, model.max_substeps],
+        [len(model.inputs), len(model.constraints)],
+        [_geometry(space) for space in (state_space(model), *map(output_space, sensors))],
+    ]
+
+
+def _geometry(space: Space) -> list[Any]:
+    return [space.angle_rows, space.turns, sorted((space.names.index(name), *ends) for name, *ends in space.bounds)]
 
 
 def _rounded(value: float) -> float:
@@ -56,6 +65,8 @@ def _digest(value: Any, number: Callable[[float], float]) -> bytes:
     """Of texts, numbers and programs, nested in any way. Each number goes through `number` first."""
     if isinstance(value, Program):
         content = _digest_program(value, number)
+    elif isinstance(value, dict):
+        content = _digest(sorted(value.items()), number)
     elif isinstance(value, list | tuple | np.ndarray):
         content = b"[" + b"".join(_digest(each, number) for each in value)
     else:

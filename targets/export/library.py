@@ -57,7 +57,7 @@ class _Library:
             entries=("predict", "update", "update_late") if self._late else ("predict", "update"),
         )
         self._module = module = specialise(recipe, lower)
-        self._structs = Structs(module, self._api)
+        self._structs = Structs(module, self._api, settings.kind == "guarded")
         needed = {*_PROMISED_SIZES, *self._structs.sizes()} - {"PARAMETERS"}
         self._sizes = [size for size in module.constants if size in needed]
 

@@ -16,9 +16,12 @@ _TERMS = "MIT, for the code that comes from mcuf-nb. What comes from your model 
 def provenance(model: Model, settings: Settings, scenario: str) -> dict[str, str]:
     """Facts by their label, in ASCII that is safe in a comment."""
     values = asdict(settings) | {"max_iterations": settings.iteration_cap}
+    values |= {"linearise": settings.linearisation(model.linearise), "history": settings.capacity or None}
+    parameters = ", ".join(f"{harmless(name)}={value}" for name, value in model.parameters.items())
     return {
         "Scenario": harmless(scenario),
         "Settings": ", ".join(f"{name}={value}" for name, value in values.items() if value is not None),
+        "Parameters": parameters or "none",
         "Model hash": f"{model_hash(model, settings):016x}",
         "Licence": _TERMS,
     }

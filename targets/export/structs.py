@@ -13,13 +13,17 @@ from targets.export.text import comment, harmless, literal, with_remarks
 ROOT = "Memory"
 # The harness and users read these, whether or not a kernel does.
 _ALWAYS = {("Estimate", "x"), ("Estimate", "P"), ("Report", "nis"), ("Report", "iterations"), ("Report", "rejected")}
+# Programs written for the first release may set these, which its `guarded` always had.
+_GUARDED = {("Settings", "max_iterations"), ("Settings", "tolerance"), ("Settings", "kernel_gain")}
 _NOT_SET = ("Workspace", "Entry", "Checkpoint")  # each is written before it is read
 
 
 class Structs:
-    def __init__(self, module: Specialised, api: Api) -> None:
+    def __init__(self, module: Specialised, api: Api, is_guarded: bool) -> None:
         self._module, self._api, self._all = module, api, module.source.structs
         self._used = _ALWAYS.union(*(module.scope(function).fields for function in module.functions.values()))
+        if is_guarded:
+            self._used |= _GUARDED
         if api.parameters:
             self._used.add(("Settings", "parameters"))
         self.inline = {each.type.kind for each in self._all[ROOT].values() if each.declared == "Inline"}

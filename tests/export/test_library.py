@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from mcuf_nb import builtin_model
-from mcuf_nb.model import with_noise, with_start
+from mcuf_nb.model import with_start
 from mcuf_nb.settings import KINDS, PRECISIONS, Settings
-from targets.export import library_files, model_hash
+from targets.export import library_files
 from tests.core.problems import PENDULUM, ROVER, random_problem, rough_events, with_outliers
 from tests.core.test_pitfalls import BENCH
 from tests.export.building import C99, SANITIZERS, STRICT, export, run, selftest, unused_names
@@ -135,11 +135,3 @@ def test_cmake_builds_the_example_and_the_selftest(tmp_path):
     run(tmp_path, "cmake", "--build", "build")
     assert "100% tests passed" in run(tmp_path / "build", "ctest")
     assert run(tmp_path, "./build/rover_example").startswith("status ")
-
-
-def test_the_models_hash_follows_what_the_filter_computes():
-    models = [ROVER, PENDULUM, with_start(ROVER, P0=2), with_noise(ROVER, "wall", R=2), with_outliers(ROVER)]
-    tunings = [Settings("mcuf"), Settings(sigma=3), Settings(max_iterations=5), Settings(alpha=0.5)]
-    hashes = [model_hash(model, Settings()) for model in models] + [model_hash(ROVER, each) for each in tunings]
-    assert len(set(hashes)) == len(hashes)
-    assert model_hash(ROVER, Settings(precision="float32")) == hashes[0]

@@ -8,7 +8,7 @@ import serial
 
 from hil import run_scenario
 from mcuf_nb import InputError, Model, Sensor
-from mcuf_nb.model import with_noise
+from mcuf_nb.model import with_parameters
 from mcuf_nb.settings import Settings
 from targets.export.identity import model_hash, same_but_for_rounding
 from targets.link import SerialTarget
@@ -35,7 +35,7 @@ def test_a_coefficients_last_bits_leave_it_the_same_model_and_its_eighth_digit_d
 
 
 def test_such_firmware_is_compared_within_the_tolerance(tmp_path):
-    ours = with_noise(BODY, "radar", R=BODY.sensors["radar"].R * (1 + 1e-15))
+    ours = with_parameters(BODY, {"gravity": np.nextafter(BODY.parameters["gravity"], 0)})
     program = build_board(BODY, BODY_SETTINGS, tmp_path)
     wrong = altered(lambda m: m._replace(body=m.body[:24] + struct.pack("<d", 1e5) + m.body[32:]))
     with Relay([program, "--stdio"], down={15: wrong}) as relay:

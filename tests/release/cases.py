@@ -20,6 +20,7 @@ from tests.export.building import C99, run
 STORED = Path(__file__).parent / "stored"
 CALLER_CASES = [("mcuf", "float64"), ("hekf", "float32"), ("guarded", "float32")]
 EXPORTED_KINDS = ("mcuf", "guarded")  # of range_2d, in float32
+STEPWISE = "within 0.01 of a standard deviation, from the target's previous step"
 TUNED = {"sigma": 3, "epsilon": 1e-4, "huber": 2, "alpha": 0.9, "beta": 1, "kappa": 1, "max_iterations": 7}
 CRANE = Model(
     states=("trolley", "speed", "swing", "swing_rate", "bias"),

@@ -1,5 +1,7 @@
 """A program written against the released header, and a released export as a user's port."""
 
+import shutil
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from mcuf_nb import Status, builtin_model
 from mcuf_nb.settings import Settings
 from targets.export import library_files
 from tests.emulator.conftest import emulated, ranges
-from tests.release.cases import CALLER_CASES, STORED, build_caller, stored
+from tests.release.cases import CALLER_CASES, STEPWISE, STORED, build_caller, stored
 
 
 @pytest.mark.parametrize(("kind", "precision"), CALLER_CASES)
@@ -34,4 +36,23 @@ def test_a_released_export_serves_as_a_port():
     target = emulated(settings=Settings("mcuf", precision="float32"), sources=(STORED / "export/mcuf",))
     target.run(ranges(30))
     facts = target.facts()
-    assert (facts.parity, facts.mismatch) == ("within 0.01 of a standard deviation", None)
+    assert (facts.parity, facts.mismatch) == (STEPWISE, None)
+
+
+def test_a_slip_in_such_a_port_is_found(tmp_path):
+    pytest.importorskip("unicorn")
+    shutil.copytree(STORED / "export/mcuf", tmp_path / "port")
+    source = tmp_path / "port/mcuf.c"
+    source.write_text(source.read_text().replace("0.0225f", "0.025f"))
+    target = emulated(settings=Settings("mcuf", precision="float32"), sources=(source,))
+    target.run(ranges(30))
+    assert "on the target" in target.facts().mismatch
+
+
+def test_a_released_export_of_guarded_runs_but_is_not_compared():
+    pytest.importorskip("unicorn")
+    target = emulated(sources=(STORED / "export/guarded",))
+    assert target.run(ranges(30)).steps.status[6] == Status.REJECTED
+    facts = target.facts()
+    assert (facts.parity, facts.mismatch) == (None, None)
+    assert "cannot be compared" in facts.warnings[0]

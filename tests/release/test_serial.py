@@ -1,21 +1,24 @@
 """An exchange between the release's host and its firmware. Today's host and today's firmware each take one side."""
 
+import ast
 import subprocess
 
 import numpy as np
 import pytest
 
-from mcuf_nb import InputError, builtin_model
+from mcuf_nb import InputError, Model, Sensor, builtin_model
 from mcuf_nb.events import Events
-from mcuf_nb.model import with_noise, with_start
+from mcuf_nb.model import programs, with_noise, with_parameters, with_start
 from mcuf_nb.settings import Settings
+from mcuf_nb.tracing.graph import Program
 from targets.base import TargetOptions
 from targets.link import SerialTarget
 from targets.link.frames import decode
 from targets.link.protocol import Match, recognise
+from targets.link.released import released_hash, released_traces
 from tests.core.problems import PENDULUM, ROVER
 from tests.link.boards import build_board
-from tests.release.cases import CRANE, EXPORTED_KINDS, STORED, TUNED, stored
+from tests.release.cases import CRANE, EXPORTED_KINDS, STEPWISE, STORED, TUNED, stored
 
 MODEL = builtin_model("range_2d")
 EVENTS = Events(**{name: np.array(column) for name, column in stored("serial/events").items()})
@@ -24,7 +27,14 @@ OTHER_FILTERS = {
     "model": {"model": builtin_model("radar_2d")},
     "noise": {"model": with_noise(MODEL, "uwb", R=0.03)},
     "start": {"model": with_start(MODEL, x0=[0, -3, 0, 0])},
+    "parameter": {"model": with_parameters(MODEL, {"tag_height": 1.1})},
+    "variance": {"model": with_parameters(MODEL, {"range_variance": 0.03})},
+    "sensor's scale": {"model": with_noise(MODEL, "uwb", R_scale=2)},
+    "plain sensor": {"model": with_noise(MODEL, "uwb", robust=False)},
     "sigma": {"sigma": 3},
+    "linearise": {"linearise": "jacobian"},
+    "Q_scale": {"Q_scale": 2},
+    "max_delay": {"max_delay": 0.1},
 }
 
 
@@ -84,14 +94,15 @@ def test_todays_firmware_answers_the_released_hosts_bytes(tmp_path):
     assert [message[:2] for message in got] == [message[:2] for message in expected]
     # All but the model hash, and what has been added at the end.
     assert got[0].body[:8] + got[0].body[16:32] == expected[0].body[:8] + expected[0].body[16:]
+    # The first seven steps have every kind of sample. After them the track is lost, and rounding decides the rest.
     for name in ("x", "P", "nis"):
-        assert records(got)[name] == pytest.approx(records(expected)[name], rel=1e-3, abs=1e-4)
+        assert records(got)[name][:7] == pytest.approx(records(expected)[name][:7], rel=1e-3, abs=1e-4)
 
 
 def test_its_paper_filters_are_compared_within_the_tolerance(released_board):
     with released_board("mcuf") as target:
         assert "first release" in target.facts().warnings[0]
-        assert target.facts().parity == "within 0.01 of a standard deviation"
+        assert target.facts().parity == STEPWISE
 
 
 def test_its_guarded_filter_is_never_said_to_agree_with_the_host(released_board):
@@ -115,3 +126,33 @@ def test_the_released_hash_of_each_model_is_known(name):
     tunings = [Settings(kind, **more) for more in ({}, TUNED) for kind in kinds]
     for released, settings in zip(stored("hashes")[name], tunings, strict=True):
         assert recognise(int(released, 16), model, settings) == Match.RELEASED
+
+
+@pytest.mark.parametrize(("name", "traces"), released_traces().items(), ids=released_traces())
+def test_each_built_in_model_still_computes_what_it_did(name, traces):
+    model, random = builtin_model(name), np.random.default_rng(0)
+    today, others = programs(model), {each: random.uniform(0.1, 2, (3, 20)) for each in ("dt", "t", "u", "aux")}
+    x = random.multivariate_normal(model.x0, model.P0, 20).T
+    arguments = {"x": x, "p": list(model.parameters.values()), **others}
+    for program, old in zip((today.motion, today.process_noise, *today.sensing), ast.literal_eval(traces), strict=True):
+        for got, expected in zip(program.evaluate(arguments), Program(*old).evaluate(arguments), strict=True):
+            np.testing.assert_allclose(got, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "newer",
+    [
+        {"bounds": {"a": (0, 9)}},
+        {"rotations": ["a", "b", "c", "d"]},
+        {"input_noise": 1},
+        {"start": lambda x, u: x + u[0]},
+        {"constraints": {"still": Sensor(lambda x: x[0], "a", 1)}},
+        {"sensors": {"s": Sensor(lambda x: x[0], "a", lambda aux: aux[0], aux="noise")}},
+        {"sensors": {"s": Sensor(lambda x: x, ("a", "b", "c", "d"), 1, rotations=["a", "b", "c", "d"])}},
+    ],
+    ids=lambda newer: next(iter(newer)),
+)
+def test_a_model_that_the_release_could_not_state_has_no_released_hash(newer):
+    plain = {"x0": [1, 0, 0, 0], "P0": 1, "Q": 1, "inputs": "u", "sensors": {"s": Sensor(lambda x: x[0], "a", 1)}}
+    assert released_hash(Model(("a", "b", "c", "d"), lambda x: x, **plain), Settings()) is not None
+    assert released_hash(Model(("a", "b", "c", "d"), lambda x: x, **plain | newer), Settings()) is None
