@@ -19,7 +19,7 @@ from hil.starter.choice import Given, read_choice
 from hil.starter.files import SCENARIO, logged_files, simulated_files
 from hil.starter.findings import contents, findings, guesses
 from hil.starter.given_model import mapped, scenario_text
-from hil.starter.mapping import Wishes, map_streams
+from hil.starter.mapping import IN_SI, Wishes, map_streams
 from mcuf_nb.errors import InputError
 from mcuf_nb.model import MAX_OUTPUTS, Model
 from mcuf_nb.models import BUILTIN
@@ -133,9 +133,9 @@ def _given_model(model: Model, found: Survey, given: Given, args: Namespace) -> 
     if len(args.value) > len(outputs):
         raise InputError(f"--value is given {len(args.value)} times, and the model's outputs are {', '.join(outputs)}")
     columns = dict(zip(outputs, args.value, strict=False)) | dict(split_assignment("--map", each) for each in args.map)
-    constants = dict(split_assignment("--constant", each) for each in args.constant)
-    wishes = Wishes(columns, {name: number(name, parse_value(text)) for name, text in constants.items()})
-    streams = map_streams(model, found, given, wishes)
+    texts = (split_assignment("--constant", each) for each in args.constant)
+    constants = {name: number(name, parse_value(text)) for name, text in texts}
+    streams = map_streams(model, found, given, Wishes(columns, constants, args.model in IN_SI))
     readings = [stream.reading for stream in streams]
     _show(
         guesses(readings), contents(found, readings[0].choice.table), *map(findings, readings), mapped(model, streams)

@@ -49,7 +49,7 @@ def _stream(stream: Stream, folder: Path) -> str:
 
 def _start(model: Model, streams: Sequence[Stream]) -> list[float] | None:
     """The model's x0, with the first readings of the states that are measured by name. None if it finds its own."""
-    if getattr(model, "start", None) or any(getattr(sensor, "start", None) for sensor in model.sensors.values()):
+    if model.starts_itself:
         return None
     start, changed = [float(value) for value in model.x0], False
     for stream in streams:

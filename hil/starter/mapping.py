@@ -15,6 +15,7 @@ from mcuf_nb.model import Model
 
 _ESTIMATES = re.compile(r"^[ENX]KF|^AHR|estimat|filtered")  # what another filter made of the sensors
 _GEODETIC = {"n": ("north", "latitude"), "e": ("east", "longitude"), "d": ("down", "height")}
+IN_SI = ("range_2d", "altimeter", "wheeled_robot", "radar_2d", "attitude", "gnss_ins")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Wishes:
 
     columns: Mapping[str, str]
     constants: Mapping[str, float]
+    in_si: bool  # whether the model is known to be in metres and radians
 
 
 @dataclass
@@ -125,7 +127,8 @@ def _constants(names: Sequence[str], stream: Stream, wishes: Wishes) -> dict[str
 
 def _inputs(stream: Stream, model: Model, wishes: Wishes) -> Stream:
     stream.keys = {"inputs": _columns(stream, model.inputs), "constants": _constants(model.inputs, stream, wishes)}
-    _scale_by_names(stream, ())
+    if wishes.in_si:
+        _scale_by_names(stream, ())
     if stream.fields.keys() >= {*GYRO, *ACCELEROMETER}:
         stream.keys["hold"] = "before"
         _scale_imu(stream)
@@ -138,7 +141,8 @@ def _sensor(stream: Stream, model: Model, wishes: Wishes) -> Stream:
     for name, (local, place) in _GEODETIC.items():
         if place in stream.fields and place not in sensor.outputs:
             outputs[name], geodetic[place] = local, stream.fields[place].key
-    _scale_by_names(stream, sensor.angles)
+    if wishes.in_si:
+        _scale_by_names(stream, sensor.angles)
     if geodetic and np.nanmedian(np.abs(stream.reading.values[:, list(stream.fields).index("latitude")])) > 90:
         integers = {"latitude": 1e-7, "longitude": 1e-7, "height": 1e-3}  # as u-blox, MAVLink and PX4 log them
         stream.scales |= {place: Scale(integers[place], "latitude is in 1e-7 degrees") for place in geodetic}

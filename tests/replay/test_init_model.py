@@ -69,6 +69,11 @@ def test_a_built_in_model_gets_its_column_its_unit_and_its_start(mcuf, here):
     np.testing.assert_allclose(replay("scenario.toml")[1].measured.steps.x[:, 0], 0.3048 * feet, atol=0.5)
 
 
+def test_a_model_in_feet_keeps_them(mcuf):
+    write_csv("log.csv", **{"time (s)": T, "range (ft)": 2e5 + ROLL})
+    assert (mcuf("init", "log.csv", "--model", "falling_body")[0], "scale" in streams()[0]) == (0, False)
+
+
 def test_an_imu_in_degrees_and_g_and_fixes_in_whole_numbers(mcuf, here):
     (here / "own.py").write_text(NAVIGATOR)
     imu = dict(zip(("GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ"), [*np.degrees(RATES).T, *GRAVITY.T], strict=True))
