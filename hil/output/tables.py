@@ -117,11 +117,32 @@ def compare_table(summary: Summary) -> Table:
     table = [["filter", *(f"rmse {name}" for name in groups), *costs]]
     for kind, run in runs.items():
         elsewhere = "" if run["target"] == summary["target"] else f" (on {run['target']})"
-        errors = (figure(run["rmse"].get(name)) for name in groups)
+        errors = (shown(run["rmse"].get(name), _rmse_unit(summary, name)) for name in groups)
         times = (figure(run.get("latency_us", {}).get(name), "us") for name in ("p50", "max"))
         counts = figure(run.get("iterations", {}).get("mean")), figure(run["shares"]["rejected"], "share")
         found = ", ".join(dict.fromkeys(finding["kind"] for finding in run.get("findings", ()))) or "none"
         table.append([kind + elsewhere, *errors, *counts, *times, found, "; ".join(run["broken"]) or "none"])
+    return table
+
+
+def _rmse_unit(summary: Summary, group: str) -> str:
+    return str(summary.get("rmse_units", {}).get(group, ""))
+
+
+def sources_table(summary: Summary) -> Table:
+    def by_output(values: dict[str, float]) -> str:
+        return (
+            ", ".join(
+                figure(value) if len(values) == 1 else f"{name} {figure(value)}" for name, value in values.items()
+            )
+            or "-"
+        )
+
+    table = [["sensor", "id", "samples", "rejected", "late", "mean innovation", "RMS innovation"]]
+    for source in summary.get("sources", ()):
+        shares = (figure(source[name] / source["samples"], "share") for name in ("rejected", "late"))
+        innovations = (by_output(source[name]) for name in ("innovation_mean", "innovation_rms"))
+        table.append([source["sensor"], source["source"], f"{source['samples']:,}", *shares, *innovations])
     return table
 
 
@@ -147,9 +168,14 @@ def rows_table(summary: Summary) -> Table:
 
 def facts(summary: Summary) -> list[str]:
     """Short sentences on what the tables leave out."""
-    lines = ["Status: " + ", ".join(f"{count:,} {name}" for name, count in summary["status"].items()) + "."]
+    statuses = ", ".join(f"{count:,} {name}" for name, count in summary["status"].items())
+    lines = [f"Status: {statuses or 'nothing was measured'}."]
     if summary["rmse"]:
-        lines.append("RMSE: " + "; ".join(f"{name} {figure(value)}" for name, value in summary["rmse"].items()) + ".")
+        errors = (f"{name} {shown(value, _rmse_unit(summary, name))}" for name, value in summary["rmse"].items())
+        lines.append(f"RMSE: {'; '.join(errors)}.")
+    if origin := summary.get("origin"):
+        place = "latitude {latitude:.9g}, longitude {longitude:.10g}, height {height:.7g} m".format(**origin)
+        lines.append(f"Positions are in metres from {place}.")
     clock, misses = summary["clock"], summary["deadline_misses"]
     kind = f"real, at {clock['speed']:g} times the log's speed" if clock["realtime"] else "virtual"
     missed = "" if misses is None else f", {misses:,} deadlines missed"

@@ -9,7 +9,7 @@ from hil.output.text import Table, aligned, printable
 WIDTH = 100
 _GUTTER = 2  # between the columns of `aligned`
 _NARROWEST = 24  # to which a column of text is wrapped, before the table is cut in parts
-_MOST_FUNCTIONS, _MOST_ROWS = 6, 12
+_MOST_FUNCTIONS, _MOST_ROWS, _MOST_SOURCES = 6, 12, 24
 
 
 def verdict_text(summary: tables.Summary) -> str:
@@ -22,6 +22,7 @@ def verdict_text(summary: tables.Summary) -> str:
         shown(tables.steps_table(summary)),
         shown(tables.functions_table(summary, _MOST_FUNCTIONS)),
         shown(tables.rows_table(summary), _MOST_ROWS),
+        shown(tables.sources_table(summary), _MOST_SOURCES),
         shown(tables.faults_table(summary)),
         shown(tables.compare_table(summary)),
         "\n".join(map(wrapped, tables.facts(summary))),
@@ -51,10 +52,16 @@ def fitted(table: Table) -> str:
 
 def _squeezed(columns: list[list[str]]) -> str:
     widths = _widths(columns)
-    widest = next(most for most in range(WIDTH, 0, -1) if _span([min(width, most) for width in widths]) <= WIDTH)
+    words = _widths([[word for cell in column for word in cell.split(" ")] for column in columns])
+    least = words if _span(words) <= WIDTH else [1] * len(words)  # a word is broken only if it must be
+    while _span(widths) > WIDTH:
+        widest = max((place for place, width in enumerate(widths) if width > least[place]), key=widths.__getitem__)
+        widths[widest] = max(min(widths[widest] - 1, WIDTH), least[widest])
     lines: Table = []
     for row in zip(*columns, strict=True):
-        cells = (textwrap.wrap(cell, widest, break_on_hyphens=False) for cell in row)
+        cells = (
+            textwrap.wrap(cell, width or 1, break_on_hyphens=False) for cell, width in zip(row, widths, strict=True)
+        )
         lines += map(list, zip_longest(*cells, fillvalue=""))
     return aligned(lines)
 

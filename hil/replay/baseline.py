@@ -55,7 +55,8 @@ class Baseline:
             detail = (
                 "this run does not measure it" if now is None else f"was {before:.6g}, and may grow {self._margin:.1%}"
             )
-            unit = "bytes" if group == "memory" else ""
+            units = summary.get("rmse_units", {}) if group == "rmse" else {}
+            unit = "bytes" if group == "memory" else units.get(name, "")
             checks.append(judge(f"baseline {group} {name}", before * (1 + self._margin), now, unit, detail))
         return checks
 

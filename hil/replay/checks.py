@@ -6,10 +6,7 @@ from typing import Any
 from hil.replay.tally import Tally
 from hil.scenario import Scenario
 from hil.scenario.budget import BUDGETS
-from mcuf_nb.diagnostics.finding import Finding
 from targets.base import Facts
-
-_TIMED = ("deadline", "p99", "cpu_load")
 
 
 @dataclass(frozen=True)
@@ -59,21 +56,6 @@ def check_budgets(scenario: Scenario, summary: dict[str, Any], tally: Tally, fac
     return checks + [check for check in musts if not check.passed]
 
 
-def deadline_findings(scenario: Scenario, tally: Tally, facts: Facts) -> list[Finding]:
-    """A deadline that these samples met, and that other samples may not."""
-    deadline = scenario.budget.limits.get("deadline")
-    if deadline is None or tally.misses:
-        return []
-    if facts.forced and facts.forced["latency_us"] > deadline:
-        longer = f"a step with every iteration forced takes {facts.forced['latency_us']:,.1f} us"
-    elif facts.bound and facts.bound.latency_us > deadline:
-        longer = f"the proven bound for a step is {facts.bound.latency_us:,.1f} us"
-    else:
-        return []
-    message = f"these samples met the deadline of {deadline:,g} us, but {longer}"
-    return [Finding("deadline", message, "Allow more time, lower max_iterations, or take a faster core")]
-
-
 def _figures(
     scenario: Scenario, summary: dict[str, Any], tally: Tally, facts: Facts
 ) -> dict[str, tuple[float | None, str]]:
@@ -83,9 +65,11 @@ def _figures(
         return (summary.get(group) or {}).get(name)
 
     measured = {"iterations": spread("iterations", "max"), **summary["shares"], **(facts.memory or {})}
-    times = dict(
-        zip(_TIMED, (spread("response_us", "max"), spread("latency_us", "p99"), summary["cpu_load"]), strict=True)
-    )
+    times = {
+        "deadline": spread("response_us", "max"),
+        "p99": spread("latency_us", "p99"),
+        "cpu_load": summary["cpu_load"],
+    }
     if facts.timing_is_valid:
         measured |= times
     elif facts.timing_is_lower_bound:  # enough to break a budget, but not to meet one
@@ -118,5 +102,8 @@ def _worst_case(facts: Facts, slowest_us: float) -> dict[str, tuple[float | None
 
 
 def _step(tally: Tally, name: str, word: str = "worst") -> str:
-    steps = tally.worst[name]
-    return f"{word}: step {steps[0]['step']} ({steps[0]['sensor']}, t = {steps[0]['t']:.3f} s)" if steps else ""
+    if not tally.worst[name]:
+        return ""
+    step = tally.worst[name][0]
+    since = f", {step['t'] - tally.start:.3f} s after the start" if tally.start else ""
+    return f"{word}: step {step['step']} ({step['sensor']}, t = {step['t']:.3f} s{since})"

@@ -42,7 +42,7 @@ class Played:
 def play(scenario: Scenario, source: Source, watchers: Sequence[Callable[[Batch], None]] = ()) -> Played:
     """Each watcher sees every batch of steps. A target that stops in mid-run leaves the steps that it finished."""
     scenario = with_history(scenario, source)
-    timing, tally, stop = scenario.timing, Tally(scenario), None
+    timing, tally, stop = scenario.timing, Tally(scenario, source), None
     rate = source.rows * 1e9 / (source.end - source.start) * timing.speed if source.end > source.start else None
     options = dataclasses.replace(scenario.options, sample_rate=rate)
     with open_target(scenario.target, scenario.model, scenario.settings, options, timing.realtime) as target:

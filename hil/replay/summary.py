@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from hil.replay.baseline import FORMAT
-from hil.replay.checks import deadline_findings
 from hil.replay.sources import Source
 from hil.replay.tally import Tally
 from hil.scenario import Scenario
@@ -24,8 +23,9 @@ def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, fac
         if figures := spreads.get(name):
             figures["max"] = round(figures["max"])
     settings, timing = scenario.settings, scenario.timing
-    findings = deadline_findings(scenario, tally, facts)
+    findings = tally.health.findings(facts, tally.misses)
     optional = {
+        "rmse_units": scenario.error_units(),
         "input_samples": tally.inputs,
         **spreads,
         "memory": facts.memory,
@@ -37,6 +37,8 @@ def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, fac
         "parity": facts.parity and {"rule": facts.parity, "mismatch": facts.mismatch},
         "target_details": facts.details,
         "faults": tally.faults.summary(),
+        "sources": tally.by_id.summary(),
+        "origin": source.origin and dict(zip(("latitude", "longitude", "height"), source.origin, strict=True)),
         "logs": source.logs,
     }
     return {

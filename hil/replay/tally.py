@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from hil.replay.by_id import FiguresById
 from hil.replay.distribution import Distribution
 from hil.replay.feeder import Batch
+from hil.replay.health import ReplayHealth
 from hil.replay.recovery import FaultTally
 from hil.replay.samples import seconds
+from hil.replay.sources import Source
 from hil.scenario import Scenario
 from mcuf_nb.diagnostics.numerics import Numerics
 from mcuf_nb.events import NO_SENSOR, Array
@@ -20,18 +23,20 @@ WORST_KEPT = 5
 class Tally:
     """A step is a measurement. An input's predict is no step, but it takes time and can fail, and counts for those."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, source: Source) -> None:
         self._scenario, self._model = scenario, scenario.model
+        self.start = source.start / 10**9  # seconds, on the log's clock
         self.steps = self.inputs = self.misses = self.rejected = self.capped = self.failed = 0
         self.statuses = np.zeros(len(Status), int)
         self.spreads: dict[str, Distribution] = defaultdict(Distribution)
         self.worst: dict[str, list[dict[str, Any]]] = defaultdict(list)  # by measure, the worst first
         self.faults = FaultTally(scenario.model, scenario.faults)
+        self.health = ReplayHealth(scenario, source)
+        self.by_id = FiguresById(scenario.model, source.ids)
         self._groups = scenario.error_groups()
         # The sum, and how many are in it: over every estimate, and over those of measurements.
         self._squares = {name: np.zeros((2, 2)) for name in self._groups}
         self._span = (0, 0, 0)  # the first and the last arrival, and how many there were
-        self._outputs = np.zeros((2, len(self._model.sensors), self._model.max_outputs), int)  # sent, and rejected
         self._numerics = Numerics(self._model)
 
     def add(self, batch: Batch) -> None:
@@ -41,6 +46,7 @@ class Tally:
         numbers = self.steps + counted.cumsum() + ~counted
         self._add_events(batch, numbers)
         self._add_errors(batch, numbers)
+        self.health.add(batch)
         if self._scenario.faults:
             self.faults.add(samples, batch.measured.steps)
         self._add_steps(batch.measurements(), numbers[counted])
@@ -70,10 +76,7 @@ class Tally:
         capped = is_capped(steps.status, steps.iterations, self._scenario.settings.iteration_cap)
         self.capped += int(capped.sum())
         self.rejected += int(np.count_nonzero(steps.rejected))
-        for place in range(self._model.max_outputs):
-            marks = np.isfinite(batch.samples.values[:, place]), (steps.rejected >> place) & 1 == 1
-            for counts, marked in zip(self._outputs, marks, strict=True):
-                counts[:, place] += np.bincount(batch.samples.sensor[marked], minlength=len(counts))
+        self.by_id.add(batch)
         self.spreads["iterations"].add(steps.iterations[steps.status != Status.DROPPED].astype(float))
         rankings = {"iterations": steps.iterations, "capped": capped * steps.nis}
         rankings["rejected"] = (steps.rejected != 0) * steps.nis
@@ -125,13 +128,4 @@ class Tally:
         return busy / ((last - first) * count / (count - 1)) if count > 1 else None
 
     def warnings(self) -> list[str]:
-        found = self._numerics.warnings()
-        for index, place in np.argwhere(2 * self._outputs[1] > self._outputs[0]):
-            name, sensor = list(self._model.sensors.items())[index]
-            found.append(
-                f"most samples were rejected for {sensor.outputs[place]!r} of {name!r}. "
-                "Check x0 and P0, R, the units, and which columns are read"
-            )
-        if self.steps and self.statuses[Status.SKIPPED] == self.steps:
-            found.append("no sample could be used: each lacks its outputs, an aux value or a positive variance")
-        return found + self.faults.warnings()
+        return self._numerics.warnings() + self.faults.warnings()

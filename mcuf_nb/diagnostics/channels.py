@@ -38,13 +38,16 @@ class Sources:
     def __init__(self, aux_names: Sequence[str], outputs: int) -> None:
         self._aux_names = aux_names
         self._varying = not aux_names
+        self.move = False  # whether the aux values of an id change, as a satellite's do
         self.channels: dict[str, list[Channel]] = defaultdict(lambda: [Channel() for _ in range(outputs)])
 
-    def by_id(self, ids: Array, labels: Sequence[str]) -> dict[str, Array]:
+    def by_id(self, ids: Array, labels: Sequence[str], aux: Array) -> dict[str, Array]:
         """The rows of each source. `ids` are positions in `labels`, or -1."""
         order = np.argsort(ids, kind="stable")
         parts = np.split(order, np.flatnonzero(np.diff(ids[order])) + 1)
         groups = {labels[ids[rows[0]]]: rows for rows in parts if ids[rows[0]] >= 0}
+        ends = (aux[rows[[0, -1]], : len(self._aux_names)] for rows in groups.values())
+        self.move = self.move or any((abs(last - first) > 0).any() for first, last in ends)
         fresh = [label for label in groups if label not in self.channels]
         for label in fresh[MOST_IDS - len(self.channels) :]:
             del groups[label]

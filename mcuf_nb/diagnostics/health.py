@@ -28,7 +28,7 @@ class Monitor:
     def __init__(self, engine: Engine, start: float, ids: Sequence[str] = ()) -> None:
         self._model = model = engine.model
         self._settings, self._ids = engine.settings, ids
-        self._start = self._now = self._end = start
+        self._start = self._now = start
         self._origin = start - float(engine.memory["context"]["t"])
         self._first_x, self._first_variance = engine.x.copy(), engine.P.diagonal().copy()
         self._sensors: dict[int, SensorChecks] = {}
@@ -69,10 +69,6 @@ class Monitor:
         if self._twin:
             self._twin.add(t, events, steps)
 
-    def reach(self, t: float) -> None:
-        """Note that the run went on until `t`, though no event may have come."""
-        self._end = max(self._end, t)
-
     def _checks_of(self, index: int) -> SensorChecks:
         if index not in self._sensors:
             name, sensor = list(self._model.sensors.items())[index]
@@ -84,12 +80,12 @@ class Monitor:
         return index in self._sensors and self._sensors[index].has_samples
 
     @np.errstate(all="ignore")
-    def findings(self) -> list[Finding]:
-        """Of the run so far. Likely causes come before their effects."""
-        return list(self._findings()) if self._all.probes else []
+    def findings(self, end: float = -np.inf) -> list[Finding]:
+        """Of the run so far, which went on until `end` if that is after the last event. Likely causes come first."""
+        return list(self._findings(Run(self._start, max(self._now, end)))) if self._all.probes else []
 
-    def _findings(self) -> Iterator[Finding]:
-        model, run = self._model, Run(self._start, max(self._now, self._end))
+    def _findings(self, run: Run) -> Iterator[Finding]:
+        model = self._model
         sensors = dict(sorted(self._sensors.items()))
         heard = {
             index: probes for index in sensors if sensors[index].has_samples and (probes := self._heard[index].probes)

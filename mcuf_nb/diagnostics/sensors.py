@@ -18,7 +18,7 @@ LATE_SHARE = 0.1  # of a sensor's samples: no filter is meant to lose more than 
 BRIEF_FOR_A_SOURCE = 10.0  # seconds: the other sources hold the track meanwhile
 LOST_TRACK = 10.0  # the factor by which a pause must raise the deviation of the prediction, to matter
 DEGREES = (2 * np.pi + 1, 370.0)  # sizes of an angle: beyond a turn in radians, within one in degrees, noise and all
-_MOST_NAMED = 5  # sources of one sensor, for each kind of finding
+_MOST_NAMED = 3  # sources of one sensor, for each kind of finding
 
 
 class _Words(NamedTuple):
@@ -92,7 +92,7 @@ class SensorChecks:
 
     def add(self, samples: Outcomes) -> None:
         if samples.ids is not None and samples.ids.max() >= 0:
-            groups = self._sources.by_id(samples.ids, self._labels)
+            groups = self._sources.by_id(samples.ids, self._labels, samples.aux)
         else:
             groups = self._sources.by_aux(samples.aux)
         status, rejected = samples.status.copy(), samples.rejected.copy()  # each lies strewn among the records
@@ -152,7 +152,7 @@ class SensorChecks:
         every = self._sources.channels
         sources = {label: own for label, own in every.items() if any(each.samples >= EVIDENCE for each in own)}
         steady = sum(any(_is_steady(each, run) for each in own) for own in sources.values())
-        if 2 * steady < len(sources):  # they come and go, as satellites and landmarks do
+        if self._sources.move or 2 * steady < len(sources):  # they come and go, as satellites and landmarks do
             return []
         return self._findings(
             "silent", {label: found for label, own in sources.items() if (found := trouble(own))}, run

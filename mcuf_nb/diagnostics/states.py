@@ -32,7 +32,8 @@ def about_states(
 
 
 def start_in_degrees(model: Model, x: Array) -> Iterator[Finding]:
-    names = tuple(name for name in model.angles if DEGREES[0] < abs(x[model.states.index(name)]) <= DEGREES[1])
+    sizes = zip(model.states, np.abs(x), strict=True)
+    names = tuple(name for name, size in sizes if name in model.angles and DEGREES[0] < size <= DEGREES[1])
     if names:
         message = f"the start of {', '.join(names)} looks like degrees: it is more than 2 pi"
         yield Finding("degrees", message, "Angles are in radians, in x0, P0, Q and R alike", states=names)

@@ -38,10 +38,14 @@ class Run:
         return stretch.length >= LARGE_SHARE * (self.end - self.start)
 
     def when(self, stretch: Stretch) -> str:
-        """The stretch in words."""
-        origin, since = (0.0, "") if abs(self.start) < _READABLE else (self.start, " after the start")
-        digits = int(np.clip(2 - np.log10(max(stretch.length, 1e-9)), 1, 6)) if stretch.length else 3
-        return f"from {stretch.start - origin:.{digits}f} to {stretch.end - origin:.{digits}f} s{since}"
+        """The stretch in words: on the clock of the samples unless that shows dates, and from the start."""
+        digits = min(max(int(2 - math.log10(stretch.length)), 1), 6) if stretch.length > 0 else 3
+        on_clock, since = (
+            f"{stretch.start - origin:.{digits}f} to {stretch.end - origin:.{digits}f} s" for origin in (0, self.start)
+        )
+        if abs(self.start) >= _READABLE:
+            return f"from {since} after the start"
+        return f"from {on_clock}" if abs(self.start) < 1 else f"from {on_clock} ({since} after the start)"
 
 
 class Flags:

@@ -106,11 +106,15 @@ def test_a_lockout_names_the_sensor_the_output_the_span_and_a_remedy():
     assert "raise Q" in finding.remedy
 
 
-def test_a_date_is_shown_as_time_from_the_start():
+@pytest.mark.parametrize(
+    ("start", "words"),
+    [(1.7e9, "from 20.0 to 40.0 s after the start;"), (100, "from 120.0 to 140.0 s (20.0 to 40.0 s after the start);")],
+)
+def test_a_span_is_also_given_from_the_start(start, words):
     story = Story().set("rejected", slice(199, 400), 3)
-    story.start = 1.7e9
+    story.start = start
     (finding,) = story.findings()
-    assert (finding.start, "from 20.0 to 40.0 s after the start" in finding.message) == (1.7e9 + 20, True)
+    assert (finding.start, words in finding.message) == (start + 20, True)
 
 
 @pytest.mark.parametrize(
@@ -194,8 +198,10 @@ def test_a_silence_has_its_span_and_is_twenty_usual_pauses_long():
 def test_one_source_is_named_by_its_aux_values_or_its_id(name, value, kind):
     story = Story(sensors=(WALL,), places=(0, 2.5, 7, 9)).set(name, slice(401, None, 4), value)
     assert [(each.kind, each.sensor, each.source) for each in story.findings(3)] == [(kind, "wall", "place = 2.5")]
-    story.aux[:, 0], story.ids = story.t, np.arange(1000) % 4
+    story.ids = np.arange(1000) % 4
     assert [(each.kind, each.source) for each in story.findings(3)] == [(kind, "B")]
+    story.aux[:, 0] = story.t  # sources that move may go out of sight
+    assert [each.source for each in story.findings(3)] == ([] if kind == "silent" else ["B"])
     story.ids = None  # aux values that keep changing name no source
     assert story.kinds() == []
 
