@@ -3,6 +3,7 @@
 import ctypes
 import math
 import os
+import platform
 import subprocess
 import tempfile
 from collections.abc import Callable
@@ -73,14 +74,37 @@ def ours_batch(problem: Problem, kind: str, precision: str, runs: int) -> Contes
     return run
 
 
+def _built(name: str, *flags: str) -> Any:
+    """The function `run` of a C file. It is linked apart, or fast-math would make this process flush to zero."""
+    with tempfile.TemporaryDirectory() as folder:
+        compiler, code, library = os.environ.get("CC", "cc"), Path(folder) / "ukf.o", Path(folder) / "ukf.so"
+        source = Path(__file__).with_name(name)
+        subprocess.run([compiler, "-O3", "-march=native", "-fPIC", *flags, "-c", source, "-o", code], check=True)
+        subprocess.run([compiler, "-shared", code, "-o", library, "-lm"], check=True)
+        return ctypes.CDLL(str(library)).run
+
+
+def tuned_c(problem: Problem) -> Contestant:
+    """The falling body alone, in float64, with fused multiply-adds and glibc's vector exp. It gives the altitude."""
+    widest = ["-mprefer-vector-width=512"] if platform.machine() == "x86_64" else []
+    function, y, altitude = (
+        _built("tuned_ukf.c", "-ffast-math", *widest),
+        problem.runs(0)[0].y.copy(),
+        np.zeros((STEPS, 1)),
+    )
+    args = STEPS, ctypes.c_void_p(y.ctypes.data), ctypes.c_void_p(altitude.ctypes.data)
+
+    def run(kept: np.ndarray = y) -> np.ndarray:
+        function(*args)
+        return altitude
+
+    return run
+
+
 def textbook_c(problem: Problem, precision: str) -> Contestant:
     model, events, single = problem.model, problem.runs(0)[0], precision == "float32"
     sizes = [f"-Dreal={'float' if single else 'double'}", f"-DN={len(model.states)}", f"-DM={model.max_outputs}"]
-    with tempfile.TemporaryDirectory() as folder:
-        source, library = Path(__file__).with_name("textbook_ukf.c"), Path(folder) / "ukf.so"
-        flags = ["-O3", "-march=native", "-shared", "-fPIC", f"-D{problem.macro}", *sizes]
-        subprocess.run([os.environ.get("CC", "cc"), *flags, source, "-o", library, "-lm"], check=True)
-        function = ctypes.CDLL(str(library)).run
+    function = _built("textbook_ukf.c", f"-D{problem.macro}", *sizes)
     given = (model.x0, model.P0, problem.Q, problem.R, events.y, events.aux, np.zeros((STEPS, len(model.states))))
     arrays = [np.array(array, precision) for array in given]
     args = [

@@ -1,4 +1,4 @@
-"""Our step against a textbook C UKF, FilterPy and dynamax, as ratios from one run.
+"""Our step against a tuned and a textbook C UKF, FilterPy and dynamax, as ratios from one run.
 
     pip install ".[bench]" && python benchmarks/peers.py [steps] [batches] [growth]
 
@@ -41,7 +41,9 @@ def race(field: dict[str, contestants.Contestant], steps: int, seconds: float) -
 def disagreement(problem: problems.Problem, precision: str, name: str, run: contestants.Contestant) -> str:
     """From our UKF in float64, on the first run."""
     exact = Engine(problem.model, Settings("ukf")).run(problem.runs(0)[0])
-    apart = float(np.sqrt(np.mean((run()[: problems.STEPS] - exact.x) ** 2 / exact.variance)))
+    x = run()[: problems.STEPS]
+    states = slice(x.shape[1])
+    apart = float(np.sqrt(np.mean((x - exact.x[:, states]) ** 2 / exact.variance[:, states])))
     if not apart <= AGREEMENT[precision]:
         raise SystemExit(f"{name} is {apart:.2g} standard deviations from our UKF on {problem.name} in {precision}")
     return f"{apart:.0e}"
@@ -57,11 +59,13 @@ def steps(seconds: float) -> None:
         field = {kind: contestants.ours(problem, kind, precision) for kind in ("ukf", "mcuf", "guarded")}
         field["mcuf from Python"] = contestants.ours_step_by_step(problem, "mcuf", precision)
         peers = {
-            "C UKF": contestants.textbook_c(problem, precision),
+            "textbook C": contestants.textbook_c(problem, precision),
             "dynamax": contestants.dynamax(problem, precision),
         }
         if precision == "float64":
             peers["FilterPy"] = contestants.filterpy(problem)
+            if problem.macro == "FALLING_BODY":
+                peers = {"tuned C": contestants.tuned_c(problem), **peers}
         apart = {
             name: disagreement(problem, precision, name, run) for name, run in {"ukf": field["ukf"], **peers}.items()
         }
@@ -87,7 +91,7 @@ def batches(seconds: float) -> None:
 
 def growth(seconds: float) -> None:
     table = [["float64", "ukf, us a step", "guarded", "C UKF", "C / ukf", "C / guarded"]]
-    for problem in map(problems.chain, (2, 4, 8, 16, 24, 32)):
+    for problem in map(problems.chain, (2, 4, 6, 8, 16, 24, 32)):
         field = {kind: contestants.ours(problem, kind, "float64") for kind in ("ukf", "guarded")}
         field["C UKF"] = contestants.textbook_c(problem, "float64")
         disagreement(problem, "float64", "C UKF", field["C UKF"])

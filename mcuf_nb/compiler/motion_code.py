@@ -6,6 +6,7 @@ from mcuf_nb.compiler.equations import Equations
 from mcuf_nb.compiler.expressions import FIXED, PER_DIRECTION, PER_STATE
 from mcuf_nb.compiler.writing import Lines, Names, assign, block, define, locals_for
 from mcuf_nb.model import Model, programs
+from mcuf_nb.tracing.chains import shorten_chains
 from mcuf_nb.tracing.graph import Program
 
 
@@ -72,9 +73,9 @@ class MotionCode:
 
     def _substeps(self, program: Program, in_lanes: bool = False) -> tuple[Lines, Lines]:
         """The lines that run once, and the loop that moves the locals of x, and with a tangent the transition."""
-        names, n = self._names, self._n
+        names, n, substepped = self._names, self._n, self._model.substep is not None
+        program = shorten_chains(program) if substepped else program
         code = names.statements(program, {"x": PER_STATE, "t": PER_STATE, "dx": PER_DIRECTION}, dt=["step"], t=["t"])
-        substepped = self._model.substep is not None
         body = ["t = context.t + float(k) * step" if substepped else "t = context.t", *code.lines[PER_STATE]]
         columns = names.by_row("roots.transition[j, {}]")
         turned = [f"{columns[i]} = {value}" for i, value in enumerate(code.results[n:]) if value != names.dx[i]]

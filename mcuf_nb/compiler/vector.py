@@ -8,6 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import models, register_model
 
 
@@ -34,4 +35,11 @@ def broadcast(builder: Any, value: Any, like: Any) -> Any:
         return value
     blank, lane = ir.Constant(ir.VectorType(value.type, like.width), ir.Undefined), ir.IntType(32)
     first = builder.insert_element(blank, value, lane(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(lane, like.width), None))
+    spread = builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(lane, like.width), None))
+    if isinstance(value.type, ir.IntType):
+        return spread
+    # Behind a fence, a constant stays in a register. LLVM would otherwise fetch it in each pass of a loop.
+    name = f"llvm.arithmetic.fence.v{like.width}f{32 if isinstance(value.type, ir.FloatType) else 64}"
+    return builder.call(
+        get_or_insert_function(builder.module, ir.FunctionType(spread.type, [spread.type]), name), [spread]
+    )

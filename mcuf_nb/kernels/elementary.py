@@ -66,6 +66,31 @@ def exp(x: float) -> float:
     return where(x < EXP_LOW, 0.0, where(x > EXP_HIGH, infinity(), value))
 
 
+def exp2_whole(x: float) -> float:
+    """2^k, where k is the whole number nearest x."""
+    power = low_bits_as_exponent(x + EXP_SHIFTER)
+    return where(x < 1.0 - EXPONENT_BIAS, 0.0, where(x > EXPONENT_BIAS + 0.49, infinity(), power))
+
+
+def exp2_rest(x: float) -> float:
+    """2^(x - k). The polynomial is that of exp, in r ln 2."""
+    r = where(abs(x) > 2.0 * EXPONENT_BIAS, 0.0, x - ((x + EXP_SHIFTER) - EXP_SHIFTER))
+    r2 = r * r
+    r4 = r2 * r2
+    low = 1.0 + 0.6931471805599453 * r
+    if SINGLE:
+        low = low + (0.24022650695910072 + 0.05550380894081402 * r) * r2
+        value = low + ((0.009618103149371587 + 0.0013381398233604555 * r) + 0.00015444966812315714 * r2) * r4
+    else:
+        low = low + (0.24022650695910078 + 0.05550410866482158 * r) * r2
+        middle = 0.009618129107618587 + 0.0013333558146423172 * r
+        middle = middle + (0.0001540353042496547 + 1.5252733820896517e-05 * r) * r2
+        high = 1.3215451492282764e-06 + 1.0178067192323587e-07 * r
+        high = high + (7.071010049621723e-09 + 4.454120565395306e-10 * r) * r2
+        value = (low + middle * r4) + high * (r4 * r4)
+    return value
+
+
 def log(x: float) -> float:
     """x = 2^k (1 + f), and log(1 + f) = 2 atanh s, with s = f / (2 + f)."""
     normal = where(x < SMALLEST, x * WHOLE, x)

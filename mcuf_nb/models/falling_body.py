@@ -18,9 +18,8 @@ DEFAULTS = SimpleNamespace(
 
 def descend(x: Array, dt: float, p: SimpleNamespace = DEFAULTS) -> tuple[float, ...]:
     altitude, velocity, ballistic = x
-    # What depends on parameters alone is bracketed, so that it is computed once, and not in each sub-step.
-    thinning = math.exp(altitude * (-1 / p.scale_height))
-    acceleration = thinning * velocity**2 * (ballistic * (p.sea_level_density / 2)) - p.gravity
+    density = p.sea_level_density * math.exp(-altitude / p.scale_height)
+    acceleration = density * velocity**2 * ballistic / 2 - p.gravity
     return altitude + dt * velocity, velocity + dt * acceleration, ballistic
 
 

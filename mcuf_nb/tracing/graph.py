@@ -25,6 +25,9 @@ MEANING: dict[str, Callable[..., Any]] = {
     "abs": np.abs,
     "sqrt": np.sqrt,
     "exp": np.exp,
+    # These two are never traced: see chains.py.
+    "exp2_whole": lambda a: np.exp2(np.rint(a)),
+    "exp2_rest": lambda a: np.exp2(a - np.rint(a)),
     "log": np.log,
     "sin": np.sin,
     "cos": np.cos,

@@ -18,14 +18,14 @@ def merge_constants(program: Program) -> Program:
         places = []
         for side, operand in enumerate(operands(node) if node[0] == "mul" else ()):
             kind, value = program.nodes[operand][:2]
-            if kind == "const" and _is_modest(value):
+            if kind == "const" and is_modest(value):
                 values[position, side] = value
                 places.append((position, side))
             elif operand in holder and uses[operand] == 1:
                 places.append(holder[operand])
         if places:
             holder[position] = first = min(places)
-            if _is_modest(product := math.prod(values[place] for place in places)):
+            if is_modest(product := math.prod(values[place] for place in places)):
                 values |= dict.fromkeys(places, 1.0)
                 values[first] = product
 
@@ -43,5 +43,5 @@ def merge_constants(program: Program) -> Program:
     return graph.program([moved[output] for output in program.outputs])
 
 
-def _is_modest(value: float) -> bool:
+def is_modest(value: float) -> bool:
     return 1 / _MODEST <= abs(value) <= _MODEST

@@ -12,15 +12,15 @@ from mcuf_nb.compiler.specialise import Recipe
 from mcuf_nb.settings import PRECISIONS
 
 pytestmark = pytest.mark.parametrize("precision", PRECISIONS)
-NAMES = ("exp", "log", "sin", "cos", "atan2", "nearest", "wrap")
-CALLS = [
-    f"{name}(later(events, k).y[0], later(events, k).y[1])" if name == "atan2" else f"{name}(later(events, k).y[0])"
-    for name in NAMES
-]
+NAMES = ("exp", "exp2", "log", "sin", "cos", "atan2", "nearest", "wrap")
+FORMS = {"atan2": "atan2(a, b)", "exp2": "exp2_whole(a) * exp2_rest(a)"}
+CALLS = [FORMS.get(name, f"{name}(a)") for name in NAMES]
 DRIVER = "\n".join(
     [
         "def tabulate(events: Event, count: int) -> int:",
         "    for k in range(count):",
+        "        a = later(events, k).y[0]",
+        "        b = later(events, k).y[1]",
         *(f"        later(events, k).aux[{k}] = {call}" for k, call in enumerate(CALLS)),
         "    return count",
     ]
@@ -50,6 +50,13 @@ def uniform(low, high, seed=0):
 def test_exp(precision):
     limit = 87 if precision == "float32" else 708
     assert worst_ulps("exp", precision, np.r_[uniform(-limit, limit), uniform(-1, 1), uniform(-1e-6, 1e-6)]) <= 2
+
+
+def test_exp2(precision):
+    low, high = np.finfo(precision).minexp, np.finfo(precision).maxexp - 0.7
+    assert worst_ulps("exp2", precision, np.r_[uniform(low + 0.1, high), uniform(-1, 1), uniform(-1e-6, 1e-6)]) <= 3
+    ends = ours("exp2", precision, np.array([-np.inf, -1e30, low - 0.1, high + 0.3, 1e30, np.inf, np.nan]))
+    np.testing.assert_array_equal(ends, [0, 0, 0, np.inf, np.inf, np.inf, np.nan])
 
 
 def test_log(precision):
