@@ -81,7 +81,7 @@ class _Printer(ast.NodeTransformer):
         body, names = self._block(node.body), [each.name for each in given]
         structs = [each.name for each in given if each.type.kind in self._module.source.structs]
         # A small filter is faster as one function, with its values in registers. Any other compiles far slower so.
-        is_small = self._module.constants["N"] <= 5 and self._module.constants["OUTPUTS"] == 1
+        is_small = self._module.constants["N"] <= 5 and self._module.constants["SENSORS"] == 1
         decorator = "inlined" if not structs or (is_small and self._calls[node.name] == 1) else "kernel"
         if node.name in self._module.entries:
             # An entry point takes addresses. Its structs get new names, as a Numba variable has one type.

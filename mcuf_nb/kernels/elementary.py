@@ -111,7 +111,7 @@ def log(x: float) -> float:
 
 def turned_sine(x: float, quarters: float) -> float:
     """sin(x + quarters pi/2). NaN where x is so large that its last digit is a radian."""
-    k = nearest(x * (2.0 / PI))
+    k = (x * (2.0 / PI) + 1.5 * WHOLE) - 1.5 * WHOLE
     # pi/2 is taken off in pieces, the first so short that their multiples are exact.
     if SINGLE:
         r = ((x - k * 1.5703125) - k * 0.00048351287841796875) - k * 3.1385570764541626e-07
@@ -122,13 +122,18 @@ def turned_sine(x: float, quarters: float) -> float:
     else:
         r = ((x - k * 1.570796325802803) - k * 9.920935791635221e-10) - k * 5.170182981794105e-19
         z = r * r
-        odd = 2.7557315709635293e-06 + z * (-2.505105158684691e-08 + z * 1.5912461499839467e-10)
-        odd = -0.16666666666666663 + z * (0.008333333333330428 + z * (-0.00019841269835985584 + z * odd))
-        even = -2.755731702592346e-07 + z * (2.0876096058995368e-09 - z * 1.1379086634729478e-11)
-        even = 0.041666666666666664 + z * (-0.001388888888888707 + z * (2.4801587298282115e-05 + z * even))
+        z2 = z * z
+        odd = (-0.00019841269835985584 + 2.7557315709635293e-06 * z) + (
+            -2.505105158684691e-08 + 1.5912461499839467e-10 * z
+        ) * z2
+        odd = (-0.16666666666666663 + 0.008333333333330428 * z) + odd * z2
+        even = (2.4801587298282115e-05 - 2.755731702592346e-07 * z) + (
+            2.0876096058995368e-09 - 1.1379086634729478e-11 * z
+        ) * z2
+        even = (0.041666666666666664 - 0.001388888888888707 * z) + even * z2
     # The quadrant, as -1, 0, 1 or 2.
     quadrant = (k + quarters) - 4.0 * nearest(0.25 * (k + quarters) - 0.125)
-    value = where(abs(quadrant) == 1.0, 1.0 - z * (0.5 - z * even), r + r * (z * odd))
+    value = where(abs(quadrant) == 1.0, 1.0 - (0.5 * z - (z * z) * even), r + (r * z) * odd)
     return where(abs(x) < 0.25 * WHOLE, where(abs(quadrant - 0.5) < 1.0, value, -value), not_a_number())
 
 

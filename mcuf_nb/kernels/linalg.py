@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Annotated
 
 from mcuf_nb.kernels.config import EPS, ROW_LANES, ROWS, E
+from mcuf_nb.kernels.elementary import SMALLEST
 from mcuf_nb.kernels.layout import Estimate, Measurement, Reals, Roots, Size
 
 if TYPE_CHECKING:
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def factor_covariance(estimate: Estimate, size: Size, roots: Roots) -> None:
-    """Cholesky: P = S S', for the leading rows and columns. P may be semi-definite. Writes roots.root."""
+    """Cholesky: P = S S', for the leading rows and columns. P may be semi-definite. Writes the root and its inverses."""
     for j in range(size):
         pivot = estimate.P[j, j]
         least = EPS * pivot
@@ -18,7 +19,9 @@ def factor_covariance(estimate: Estimate, size: Size, roots: Roots) -> None:
             pivot -= roots.root[k, j] * roots.root[k, j]
         # A pivot lost in rounding is held at that level, and nothing is divided by it.
         diagonal = sqrt(pivot if pivot > least else least)
-        inverse = 1.0 / diagonal if pivot > least else 0.0
+        # The division does not wait for the root.
+        inverse = diagonal * (1.0 / pivot) if pivot > least and pivot > SMALLEST else 0.0
+        roots.inverse[j] = inverse
         for i in lanes(j + 1, size, ROW_LANES):
             rest = estimate.P[j, i]
             for k in range(j):

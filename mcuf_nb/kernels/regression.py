@@ -7,7 +7,7 @@ unit variance. A row's scale is the inverse of its weight. An output that takes 
 from typing import TYPE_CHECKING
 
 from mcuf_nb.kernels.config import GAUSSIAN, HUBER, READ, ROW_LANES, SINGLE, E
-from mcuf_nb.kernels.elementary import exp
+from mcuf_nb.kernels.elementary import exp2_rest, exp2_whole
 from mcuf_nb.kernels.estimate import commit, heavier
 from mcuf_nb.kernels.layout import (
     Estimate,
@@ -79,7 +79,8 @@ def row_scale(settings: Settings, residual: float, largest: float) -> float:
     power = settings.kernel_gain * (size - largest) * (size + largest)
     if abs(power) > SCALE_RANGE:
         power = SCALE_RANGE if power > 0.0 else -SCALE_RANGE
-    return exp(power)
+    power *= 1.4426950408889634
+    return exp2_whole(power) * exp2_rest(power)
 
 
 def reweigh(settings: Settings, measurement: Measurement, fit: Fit, weights: Weights) -> None:

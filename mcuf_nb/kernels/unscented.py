@@ -63,7 +63,7 @@ def merge_measurement_points(settings: Settings, roots: Roots, measurement: Meas
             rest = half * (ahead - behind)
             for i in range(j + 1, READ):
                 rest -= measurement.H[k, i] * roots.root[j, i]
-            measurement.H[k, j] = rest / roots.root[j, j] if roots.root[j, j] > 0.0 else 0.0
+            measurement.H[k, j] = rest * roots.inverse[j]
             roots.measurement_points[k, 2 * j] = half * (ahead + behind)
             total += roots.measurement_points[k, 2 * j]
         # The row now holds the second differences in its even places, and the mean offset in place 1.
