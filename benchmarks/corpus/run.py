@@ -22,15 +22,18 @@ class Run:
     P0: Array | None = None
     floor: float = 0.0  # an error below it says nothing, as the truth is no better
 
-    def steps(self, **settings: Any) -> Steps:
+    def filter(self, **settings: Any) -> Filter:
         kf = Filter(self.model, **settings)
         if self.x0 is not None:
             kf.x = self.x0
         if self.P0 is not None:
             kf.P = self.P0
+        return kf
+
+    def steps(self, **settings: Any) -> Steps:
         # Many runs are mistuned on purpose, and the baselines fail on others.
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            return kf.run(self.t, self.y, start=self.t[0], **self.given)
+            return self.filter(**settings).run(self.t, self.y, start=self.t[0], check=False, **self.given)
 
     def rmse(self, **settings: Any) -> float:
         """Of a filter with those settings: in metres, or in degrees for a quaternion."""
