@@ -1,68 +1,111 @@
-"""The accuracy figures of docs/figures.md. Those on real logs need MCUF_DATA.
+"""The tables of docs/accuracy.md. Those on real logs need MCUF_DATA.
 
-    python -m benchmarks.accuracy
-
-It runs from the top of a checkout with the extra `test`, as it takes its cases from the tests.
+python -m benchmarks.accuracy [corpus] [further] [carts] [falling] [stated]
 """
 
 import os
-import tempfile
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hil.output.text import aligned, figure
+from benchmarks.corpus import falling
+from benchmarks.corpus.carts import CASES, cart_runs
+from benchmarks.corpus.real import further_runs, real_runs
+from benchmarks.corpus.run import Run, geometric_mean, pooled_rmse
+from hil.output.text import Table, aligned, figure
+from mcuf_nb import InputError
 from mcuf_nb.model import with_noise
-from mcuf_nb.settings import KINDS
-from tests.replay import test_real as real
-from tests.replay.cases import replay
-from tests.studies import test_accuracy as falling
+from mcuf_nb.settings import Settings
+
+FILTERS: dict[str, dict[str, Any]] = {
+    "ukf": {"kind": "ukf"},
+    "ukf, gate 3": {"kind": "ukf", "gate": 3},
+    "hukf": {"kind": "hukf"},
+    "mcuf": {"kind": "mcuf"},
+    "guarded": {"kind": "guarded"},
+    "guarded, float32": {"kind": "guarded", "precision": "float32"},
+}
 
 
-def real_logs(data: Path, empty: Path) -> None:
-    table = [["float32", "reference", *KINDS]]
+def rmse_table(title: str, cases: Iterable[tuple[str, Sequence[Run]]]) -> Table:
+    """The UKF's RMSE in each case, and each other filter's over it."""
 
-    def runs(keys: dict) -> list:
-        return [replay(empty, keys | {"filter.kind": kind, "filter.precision": "float32"}) for kind in KINDS]
+    def score(runs: Sequence[Run], settings: dict[str, Any]) -> float:
+        try:
+            return pooled_rmse(runs, **settings)
+        except InputError:  # float32 cannot hold the model
+            return np.nan
 
-    ranged = {run: (real.uwb(data, run), authors) for run, (_, authors) in real.UWB.items()}
-    for name, (keys, authors) in (ranged | {"labyrinth": (real.labyrinth(data), None)}).items():
-        errors = [summary["rmse"]["x,y"] for summary, _ in runs(keys | {"budget.rmse": {"x,y": 1}})]
-        table.append([f"{name}, RMSE", figure(authors), *(f"{error:.3f}" for error in errors)])
-    for name, (stream, apogee) in real.ROCKETS.items():
-        flights = runs({"model": "altimeter", "stream": stream | {"file": data / "rockets" / name}})
-        highest = [batch.measured.steps.x[:, 0].max() for _, batch in flights]
-        table.append([f"{name}, apogee", *map(figure, (apogee, *highest))])
-    print(aligned(table), end="\n\n")
+    rows = {name: np.array([score(runs, each) for each in FILTERS.values()]) for name, runs in cases}
+    ratios = np.array([row[1:] / row[0] for row in rows.values()])
+    table = [[title, *FILTERS]]
+    for (name, row), others in zip(rows.items(), ratios, strict=True):
+        table.append([name, *(f"{value:.3g}" for value in (row[0], *others))])
+    summaries = {"geometric mean": geometric_mean, "worst": np.max, "above 1.5": lambda column: sum(column > 1.5)}
+    for name, summary in summaries.items():
+        table.append([name, "", *(f"{summary(column[~np.isnan(column)]):.3g}" for column in ratios.T)])
+    return table
 
 
-def faults() -> None:
-    table = [["tracks lost of 100", *KINDS]]
+def logs(title: str, readers: Callable[[Path], Mapping[str, Callable[[], Run]]]) -> Table:
+    folder = os.environ.get("MCUF_DATA")
+    if not folder:
+        return [[f"{title}: set MCUF_DATA to the folder of real logs"]]
+    return rmse_table(title, ((name, [read()]) for name, read in readers(Path(folder).resolve()).items()))
+
+
+def carts() -> Table:
+    return rmse_table("simulated cases", ((case, cart_runs(case)) for case in CASES))
+
+
+def falling_body() -> Table:
     model = with_noise(falling.MODEL, "radar", R=1e4)
-    for fault in (falling.spikes, falling.zeros, falling.offset):
-        errors = (falling.altitude_errors(model, kind, "float64", falling.GAUSSIAN, fault) for kind in KINDS)
-        table.append([fault.__name__, *(str(falling.lost(each)) for each in errors)])
-    print(aligned(table), end="\n\n")
+    cases = {
+        "5% spikes": (model, falling.spikes),
+        "2% zeros": (model, falling.zeros),
+        "offset for 1 s": (model, falling.offset),
+        "early offset for 2 s": (model, falling.early_offset),
+        "early offset for 4 s": (model, partial(falling.early_offset, samples=40)),
+        "start 10 deviations off": (falling.astray(model, np.full(3, 10)), None),
+    }
+    filters = [Settings(**each) for each in FILTERS.values()]
+    table = [["falling body", *FILTERS]]
+    for name, (told, fault) in cases.items():
+        errors = (falling.altitude_errors(told, each, falling.GAUSSIAN, fault) for each in filters)
+        table.append([f"{name}, lost of 100", *(str(falling.lost(each)) for each in errors)])
+    for name, told, noise in (("Gaussian", model, falling.GAUSSIAN), ("mixture", falling.MODEL, falling.MIXTURE)):
+        errors = (falling.altitude_errors(told, each, noise, runs=1000) for each in filters)
+        table.append([f"{name} noise, altitude MSE", *(figure(np.mean(each**2)) for each in errors)])
+    return table
 
 
-def stated_outliers() -> None:
+def stated_outliers() -> Table:
     true = {"R": 1e3, "outlier_R": 1e5, "outlier_share": 0.3}
-    cases = [("mcuf", "total variance", {}), ("guarded", "total variance", {}), ("guarded", "the truth", true)]
+    cases = {"the truth": true}
     for name, value in true.items():
-        cases += [("guarded", f"{name} x {f:.2g}", true | {name: f * value}) for f in (1 / 3, 3)]
-    # A width is a deviation.
-    cases += [("guarded", f"outlier_R x {f:.2g}", true | {"outlier_R": f * 1e5}) for f in (1 / 9, 9)]
-    table = [["1,000 runs", "is told", "altitude MSE", "lost"]]
-    for kind, label, noise in cases:
+        cases |= {f"{name} x {factor:.2g}": true | {name: factor * value} for factor in (1 / 3, 3)}
+    table = [["guarded is told", "altitude MSE", "lost of 1,000"]]
+    for label, noise in cases.items():
         model = with_noise(falling.MODEL, "radar", **noise)
-        errors = falling.altitude_errors(model, kind, "float64", falling.MIXTURE, runs=1000)
-        table.append([kind, label, figure(np.mean(errors**2)), str(falling.lost(errors))])
-    print(aligned(table))
+        errors = falling.altitude_errors(model, Settings(), falling.MIXTURE, runs=1000)
+        table.append([label, figure(np.mean(errors**2)), str(falling.lost(errors))])
+    return table
 
+
+TABLES: dict[str, Callable[[], Table]] = {
+    "corpus": partial(logs, "real runs", real_runs),
+    "further": partial(logs, "further runs", further_runs),
+    "carts": carts,
+    "falling": falling_body,
+    "stated": stated_outliers,
+}
 
 if __name__ == "__main__":
-    if folder := os.environ.get("MCUF_DATA"):
-        with tempfile.NamedTemporaryFile(suffix=".toml") as scenario:
-            real_logs(Path(folder).resolve(), Path(scenario.name))
-    faults()
-    stated_outliers()
+    if unknown := set(sys.argv[1:]) - set(TABLES):
+        sys.exit(f"no table {', '.join(sorted(unknown))}: choose from {', '.join(TABLES)}")
+    for chosen in sys.argv[1:] or TABLES:
+        print(aligned(TABLES[chosen]()), end="\n\n", flush=True)

@@ -83,8 +83,12 @@ class Settings:
         return self.max_iterations or (4 if self.kind == "guarded" else 100)
 
     @property
+    def weighting(self) -> str:
+        return "gaussian" if self.kind == "guarded" and self.sigma is not None else PRESETS[self.kind].weighting
+
+    @property
     def iterates(self) -> bool:
-        return PRESETS[self.kind].weighting != "equal"
+        return self.weighting != "equal"
 
     @property
     def capacity(self) -> int:

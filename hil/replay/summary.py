@@ -24,6 +24,7 @@ def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, fac
             figures["max"] = round(figures["max"])
     settings, timing = scenario.settings, scenario.timing
     findings = tally.health.findings(facts, tally.misses)
+    sigma = settings.sigma if settings.kind == "guarded" else settings.kernel_width
     optional = {
         "rmse_units": scenario.error_units(),
         "input_samples": tally.inputs,
@@ -65,7 +66,7 @@ def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, fac
         "worst_steps": tally.worst["deadline"],
         "findings": [each.record() | {"allowed": each.kind in scenario.budget.allow} for each in findings],
         "warnings": [*source.warnings, *facts.warnings, *tally.warnings(), *map(str, findings)],
-        "settings": asdict(settings) | {"max_iterations": settings.iteration_cap, "sigma": settings.kernel_width},
+        "settings": asdict(settings) | {"max_iterations": settings.iteration_cap, "sigma": sigma},
         "keys": scenario.document,
         "versions": {
             "mcuf-nb": VERSION,

@@ -41,6 +41,7 @@ SLOTS = max(MOTION_SLOTS, 2 * READ + -2 * READ % SENSING_LANES)  # sigma points,
 COLUMNS = max(2 * E if SIGMA_MOTION else E, E + ROWS)  # columns in the widest root of a covariance
 BATCH = 64  # sigma points of the runs that go in step
 CHECKPOINTS = 3  # copies of the filter that are kept for late samples
+LEVELS = 5  # multiples of R that `guarded` takes the noise to be a mixture of
 R_SIZE = M * M  # entries of a sample's own R
 NOISE_SIZE = ROWS * ROWS  # entries of the widest R
 HAS_CONSTRAINTS = SENSORS > FIRST_CONSTRAINT

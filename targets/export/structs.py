@@ -101,6 +101,8 @@ class Structs:
                 lines += [f"{place}.{name} = {self.number(value, kind)};" for name, value in pairs]
             elif kind not in self._all:
                 lines += self._set(field, place, values.get(field.name, 0))
+            elif kind not in _NOT_SET and field.type.shape:
+                lines += self._loops("n", field, self.initialise({}, kind, f"{place}[n]."))
             elif kind not in _NOT_SET:
                 inner = owner if field.declared == "Inline" else f"{place}."
                 lines += self.initialise(values.get(field.name, {}), kind, inner)
@@ -114,7 +116,10 @@ class Structs:
         else:
             self.tables[f"start_{field.name}"] = field, value
             source = f"start_{field.name}{element}"
-        lines = [f"{place}{element} = {source};"]
+        return self._loops(counters, field, [f"{place}{element} = {source};"])
+
+    def _loops(self, counters: str, field: Variable, lines: list[str]) -> list[str]:
+        """The lines, for each element of the field."""
         for counter, size in reversed(list(zip(counters, field.type.shape, strict=True))):
             head = f"for (int {counter} = 0; {counter} < {self._api.prefix.upper()}_{size}; {counter}++) {{"
             lines = [head, *(f"    {line}" for line in lines), "}"]

@@ -96,6 +96,7 @@ def test_only_guarded_reads_the_outlier_noise():
 @pytest.mark.parametrize("kind", ["hukf", "mcuf", "guarded"])
 def test_the_cap_bounds_the_iterations_and_is_reported(kind):
     model, _ = random_problem("mixed")
-    steps = Engine(model, Settings(kind, max_iterations=2, epsilon=0.0, huber=0.1)).run(random_events(model, 0, 20))
+    settings = Settings(kind, sigma=2, max_iterations=2, epsilon=0.0, huber=0.1)
+    steps = Engine(model, settings).run(random_events(model, 0, 20))
     assert steps.iterations.max() == 2
     assert (steps.status == Status.CAPPED).sum() > 10

@@ -1,0 +1,273 @@
+"""The rules of `guarded`: against the textbook version, and on both sides of each threshold."""
+
+import numpy as np
+import pytest
+
+from mcuf_nb import Filter, Status
+from mcuf_nb.model import with_noise, with_start
+from mcuf_nb.settings import PRECISIONS
+from tests.core.problems import ROVER
+from tests.core.textbook_guarded import GuardedTextbook
+
+STILL = with_start(ROVER, [0, 0, 0, 0])
+CORRELATED = with_noise(STILL, "gps", R=[[1, 0.7], [0.7, 2]])
+STATED = with_noise(STILL, "wall", outlier_R=100, outlier_share=0.1)
+
+
+def run(model, t, names, y, **settings):
+    return Filter(model, **settings).run(t, y, sensor=names, u=[0, 0], aux=np.zeros((len(t), 1)))
+
+
+def eventful(seed):
+    """Spikes, an offset, a jump, a turn, quiet and loud spells, gaps, and a sensor that dies and then falls silent."""
+    random, k = np.random.default_rng(seed), np.arange(900)
+    t = np.cumsum(np.where((k > 700) & (k % 10 < 3), 20, 0.05))
+    names = np.where((k % 7 == 3) & (k < 560), "wall", "gps")
+    turn = np.clip(t - t[380], 0, None) ** 2 - np.clip(t - t[440], 0, None) ** 2
+    truth = np.column_stack([np.where(k > 260, 80, 0) + 4 * turn, np.where(k > 620, -40, 0)])
+    y = truth + random.normal(size=(900, 2)) * np.select([k < 120, (k > 480) & (k < 520)], [0.2, 6], 1)[:, None]
+    y += np.where(random.random((900, 2)) < 0.04, random.normal(0, 60, (900, 2)), 0)
+    y[160:180, 1] += 100
+    y[760:] += 300
+    y[841] += 400
+    y[(names == "wall") & (k > 520), 0] = 0
+    y[::23, 1] = np.nan
+    return t, names, y
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_guarded_is_the_textbook_version(seed):
+    textbook = GuardedTextbook(CORRELATED)
+    x, P, rejected = textbook.run(*eventful(seed))
+    steps = run(CORRELATED, *eventful(seed))
+    assert textbook.seen == {"leap", "wait", "adoption"}
+    np.testing.assert_allclose(steps.x, x, atol=1e-6)
+    np.testing.assert_allclose(steps.P, P, rtol=1e-6, atol=1e-7)
+    np.testing.assert_array_equal(steps.rejected, rejected)
+
+
+@pytest.fixture(params=PRECISIONS)
+def precision(request):
+    return request.param
+
+
+def wall(kf, y, variance=None):
+    """Read the wall, whose R is 1. Returns the gain as a share of the Kalman filter's."""
+    if variance is not None:
+        kf.P = [variance, 1, 1, 1]
+    east, variance = float(kf.x[0]), float(kf.P[0, 0])
+    kf.update(east + y, "wall", aux=0)
+    return (kf.x[0] - east) / y / (variance / (variance + 1))
+
+
+def settled(precision, model=STILL):
+    """A filter that has seen the wall's noise to be as stated. Its learnt variance is then from 1 to 3."""
+    kf = Filter(model, precision=precision)
+    y = np.random.default_rng(0).normal(size=300).clip(-2.2, 2.2)
+    kf.run(np.arange(1, 301) / 10, y, sensor="wall", u=[0, 0], aux=np.zeros((300, 1)))
+    return kf
+
+
+def is_whole(share):
+    return share == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize(("deviations", "whole"), [(4.9, True), (5.1, False)])
+def test_a_first_sample_is_taken_whole_up_to_five_deviations(precision, deviations, whole):
+    assert is_whole(wall(Filter(STILL, precision=precision), deviations * 10, variance=99)) == whole
+
+
+@pytest.mark.parametrize(
+    ("variance", "deviations", "whole"), [(99, 49, True), (99, 51, False), (6, 9, True), (2, 9, False)]
+)
+def test_a_vague_prediction_is_blamed_for_a_miss(precision, variance, deviations, whole):
+    assert is_whole(wall(settled(precision), deviations * np.sqrt(variance + 1), variance)) == whole
+
+
+@pytest.mark.parametrize(("factor", "whole"), [(3.9, True), (-3.9, True), (4.1, False)])
+def test_a_leap_may_be_corrected_by_four_times_its_size(precision, factor, whole):
+    kf = settled(precision)
+    wall(kf, 100, variance=99)
+    assert is_whole(wall(kf, factor * 100, variance=1)) == whole
+
+
+@pytest.mark.parametrize(("calm", "whole"), [(3, True), (4, False)])
+def test_a_leap_fades(precision, calm, whole):
+    kf = settled(precision)
+    wall(kf, 100, variance=99)
+    for _ in range(calm):
+        wall(kf, 0.1, variance=1)
+    assert is_whole(wall(kf, 100, variance=1)) == whole
+
+
+@pytest.mark.parametrize(("sequel", "whole"), [(-90, True), (110, True), (-110, False)])
+def test_a_leap_that_is_undone_is_learnt_as_an_outlier(precision, sequel, whole):
+    kf = settled(precision)
+    for innovation in (100, sequel, *[0.1] * 8):
+        wall(kf, innovation, variance=9)
+    assert is_whole(wall(kf, 100, variance=9)) == whole
+
+
+def test_an_output_is_rejected_if_it_has_under_a_twenty_fifth_of_its_gain(precision):
+    outcomes = set()
+    for innovation in (4, 6, 8, 10, 12, 14, 18, 100):
+        kf = settled(precision)
+        is_faint = wall(kf, innovation, variance=0.5) < 1 / 25
+        assert (kf.status, kf.rejected) == ((Status.REJECTED, 1) if is_faint else (Status.OK, 0))
+        outcomes.add(is_faint)
+    assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize(("reading", "followed"), [(0.9e8, True), (1.1e8, False)])
+def test_an_absurd_reading_is_never_followed(reading, followed):
+    steps = run(STILL, np.arange(1, 201) / 10, "wall", np.repeat([0, reading], [50, 150]))
+    assert steps.x[-1, 0] == pytest.approx(reading if followed else 0, rel=1e-3)
+
+
+@pytest.mark.parametrize(("deviations", "counts"), [(4.9, True), (5.1, False)])
+def test_an_outlier_is_kept_out_of_the_output_that_its_noise_is_correlated_with(precision, deviations, counts):
+    kf = Filter(CORRELATED, precision=precision)
+    kf.update([deviations * np.sqrt(2), 0], "gps")
+    assert (abs(kf.x[1]) > 0.1) == counts
+
+
+@pytest.mark.parametrize(("settings", "model", "deviation"), [({"sigma": 1e6}, STILL, 2**0.5), ({}, STATED, 101**0.5)])
+@pytest.mark.parametrize(("deviations", "status"), [(4.9, Status.OK), (5.1, Status.REJECTED)])
+def test_the_kernel_and_stated_outliers_have_a_gate(precision, settings, model, deviation, deviations, status):
+    kf = Filter(model, precision=precision, **settings)
+    assert kf.update(deviations * deviation, "wall", aux=0) == status
+    assert (kf.x[0] == 0) == (status == Status.REJECTED)
+
+
+@pytest.mark.parametrize(("variance", "innovation"), [(0.2, 3.0), (0.9, 1.0), (4.0, 6.0)])
+def test_with_a_sigma_the_estimate_maximises_the_correntropy(precision, variance, innovation):
+    kf = Filter(with_start(STILL, P0=variance), precision=precision, sigma=2, max_iterations=100, epsilon=1e-10)
+    assert kf.update(innovation, "wall", aux=0) == Status.OK
+    east = np.linspace(0, innovation, 100_001)
+    best = east[np.argmax(np.exp(-(east**2) / variance / 8) + np.exp(-((innovation - east) ** 2) / 8))]
+    gain = best / innovation
+    assert (kf.x[0], kf.P[0, 0]) == pytest.approx((best, (1 - gain) ** 2 * variance + gain**2), abs=1e-3)
+
+
+def delay(names, east, model=STILL, dt=0.02, **settings):
+    """How many samples after the first false one the track goes half way to the last. None if it never does."""
+    y = np.column_stack([east, np.zeros(len(east))])
+    steps = run(model, np.arange(1, len(y) + 1) * dt, names, y, **settings)
+    moved = np.flatnonzero(steps.x[:, 0] > np.max(east) / 2)
+    return moved[0] - np.flatnonzero(east)[0] if len(moved) else None
+
+
+def step_at(onset, count, size=200.0):
+    return np.where(np.arange(count) >= onset, size, 0)
+
+
+@pytest.mark.parametrize(("settings", "model"), [({}, STILL), ({"sigma": 2}, STILL), ({}, STATED)])
+def test_an_offset_is_ridden_out_for_thirty_samples_and_followed_by_forty(precision, settings, model):
+    assert 30 <= delay("wall", step_at(100, 200), model, dt=0.1, precision=precision, **settings) <= 40
+
+
+@pytest.mark.parametrize(("drift", "is_offset"), [(0.05, True), (0.3, False)])
+def test_an_offset_may_vary_by_a_tenth(precision, drift, is_offset):
+    east = step_at(100, 200, 1000) * (1 + drift * np.minimum(np.arange(200) - 100, 30) / 30)
+    assert (delay("wall", east, dt=0.1, precision=precision) >= 30) == is_offset
+
+
+def test_a_jump_is_followed_without_process_noise(precision):
+    steps = run(STILL, np.arange(1, 1101) / 10, "wall", step_at(1000, 1100), Q_scale=0, precision=precision)
+    assert steps.x[-50:, 0] == pytest.approx(200, abs=15)
+
+
+@pytest.mark.parametrize(("before", "miss", "factor"), [(60, 100, 4), (40, 100, 1), (5.5, 5.5, 1), (8, 8, 3)])
+def test_the_follower_inflates_p_for_a_large_miss_that_lasts(precision, before, miss, factor):
+    kf = settled(precision)
+    wall(kf, before, variance=1e-6)
+    kf.x, kf.P = [0, 0, 0, 0], 1
+    kf.update(miss, "wall", aux=0)
+    follower = kf._engine.memory["robust"]["follower"]
+    assert follower["x"][0] == pytest.approx(miss * factor / (factor + 1), rel=1e-5)
+    assert follower["P"][0, 0] == pytest.approx(factor / (factor + 1), rel=1e-5)
+
+
+@pytest.mark.parametrize(("deviations", "in_doubt"), [(2.4, False), (2.6, True)])
+def test_a_surprise_starts_the_follower(precision, deviations, in_doubt):
+    kf = settled(precision)
+    wall(kf, deviations * np.sqrt(1.5), variance=0.5)
+    assert kf._engine.memory["robust"]["in_doubt"] == in_doubt
+
+
+def test_the_doubt_ends_even_where_the_tracks_predict_alike(precision):
+    kf = Filter(with_start(STILL, P0=0), precision=precision)
+    kf.update(0, "wall", aux=0)
+    in_doubt = []
+    for reading in [3] + [0] * 19:
+        kf.update(reading, "wall", aux=0)
+        in_doubt.append(int(kf._engine.memory["robust"]["in_doubt"]))
+    assert in_doubt == [1] * 15 + [0] * 5
+
+
+def with_witness(count, period, last=np.inf, burst=1):
+    """The sensors' names: the wall, and now and then the camera."""
+    k = np.arange(count)
+    return np.where((k % period >= period - burst) & (k <= last), "camera", "wall")
+
+
+@pytest.mark.parametrize(("period", "burst", "held"), [(190, 1, True), (210, 1, False), (100, 10, True)])
+def test_a_slow_sensor_is_waited_for_up_to_200_samples(precision, period, burst, held):
+    names = with_witness(1200, period, burst=burst)
+    east = np.where(names == "wall", step_at(3 * period + 5, 1200), 0)
+    assert (delay(names, east, precision=precision) is None) == held
+
+
+def test_a_sensor_is_gone_after_three_of_its_intervals(precision):
+    names = with_witness(600, 50, last=200)
+    assert delay(names, step_at(200, 600), precision=precision) == 150
+
+
+def test_a_sensor_that_agrees_to_a_jump_does_not_hold_it_up_further(precision):
+    assert delay(with_witness(600, 50), step_at(200, 600), precision=precision) in (49, 99)
+
+
+@pytest.mark.parametrize(("noise", "low", "high"), [(0.01, 0.8, 0.95), (1, 0.7, 1.5), (5, 15, 40), (1e4, 250, 310)])
+def test_the_noise_is_learnt_but_never_far_below_the_stated(precision, noise, low, high):
+    y = np.random.default_rng(0).normal(size=600) * np.repeat([1, noise], [100, 500])
+    steps = run(with_start(STILL, P0=0.01), np.arange(1, 601) / 100, "wall", y, precision=precision)
+    assert low < np.median(steps.noise_scale[400:, 0]) < high
+
+
+def test_a_sensor_that_was_dead_for_long_is_trusted_again(precision):
+    y = np.random.default_rng(0).normal(size=6000) * np.repeat([1, 1e4, 1], [100, 5700, 200])
+    steps = run(with_start(STILL, P0=0), np.arange(1, 6001) / 1e4, "wall", y, precision=precision)
+    assert steps.noise_scale[5799, 0] > 250
+    assert steps.noise_scale[-1, 0] < 2
+
+
+@pytest.mark.parametrize("call", ["predict", "update"])
+@pytest.mark.parametrize(("name", "value"), [("x", [0, 77, 0, 0]), ("P", [0.1, 1e4, 0.1, 0.1])])
+def test_the_follower_does_not_undo_an_estimate_that_was_set(precision, call, name, value):
+    kf = settled(precision)
+    for k in range(80):
+        if (k, call) == (10, "predict"):
+            setattr(kf, name, value)
+        kf.predict(0.01, [0, 0])
+        if (k, call) == (10, "update"):
+            setattr(kf, name, value)
+        kf.update(200, "wall", aux=0)
+    assert kf.x[0] == pytest.approx(200, abs=20)
+    assert kf.x[1] == 77 if name == "x" else kf.P[1, 1] > 1e4
+
+
+def test_a_sensor_that_is_not_robust_is_taken_plainly(precision):
+    model = with_noise(with_noise(STILL, "gps", robust=False), "wall", robust=False)
+    guarded, kalman = (run(model, *eventful(0), kind=kind, precision=precision) for kind in ("guarded", "ukf"))
+    np.testing.assert_array_equal(guarded.x, kalman.x)
+    assert not guarded.rejected.any()
+
+
+def test_the_follower_takes_a_sensor_that_is_not_robust_too(precision):
+    """The wall jumps. While that is in doubt, the camera has its only say about north."""
+    k = np.arange(160)
+    names = np.where((k > 105) & (k < 125) & (k % 2 == 0), "camera", "wall")
+    y = np.where((names == "wall")[:, None], step_at(100, 160)[:, None], [np.nan, 7])
+    steps = run(with_noise(STILL, "camera", robust=False), (k + 1) / 100, names, y, precision=precision)
+    assert steps.x[-1, 0] > 150
+    assert steps.x[-1, 1] > 5
