@@ -17,7 +17,7 @@ from mcuf_nb.diagnostics.numerics import STATUS_WARNINGS, Numerics, check_subste
 from mcuf_nb.diagnostics.states import start_in_degrees
 from mcuf_nb.diagnostics.stretches import FEWEST
 from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.events import NO_SENSOR, Array, Steps
+from mcuf_nb.events import NO_SENSOR, Array, Events, Steps
 from mcuf_nb.model import Model, sensor_index, state_space, with_noise, with_parameters
 from mcuf_nb.model.definition import checked_covariance
 from mcuf_nb.model.record import PICKLE_FORMAT, check_pickle_format
@@ -26,6 +26,7 @@ from mcuf_nb.runtime.engine import Engine, write_fields
 from mcuf_nb.runtime.kernels import Kernels
 from mcuf_nb.runtime.pickles import restore_first_format, saved_state
 from mcuf_nb.settings import Settings
+from mcuf_nb.smoothing.smoother import smooth
 from mcuf_nb.status import Status
 from mcuf_nb.validation import checks
 
@@ -264,8 +265,37 @@ class Filter:
         Raises:
             InputError: An array has the wrong shape, a time is not finite, or the usual step needs too many sub-steps.
         """
-        now = self._clocks[0] + (self.t - self._clocks[1]) if start is None else start
+        now = self._now(start)
+        return self._run(events_from_arrays(self.model, now, t, y, sensor, u, aux, R), now, check)
+
+    def smooth(
+        self,
+        t: ArrayLike,
+        y: ArrayLike,
+        *,
+        sensor: str | Sequence[str] | None = None,
+        u: ArrayLike | None = None,
+        aux: ArrayLike | None = None,
+        R: ArrayLike | None = None,
+        start: float | None = None,
+        check: bool = True,
+    ) -> Steps:
+        """As `run`, but each row's `x` and `P` rest on all the samples, later ones too (Rauch, Tung and Striebel).
+
+        The other fields are the filter's, and a sample that it rejected stays rejected. The filter ends as after `run`.
+        """
+        now = self._now(start)
         events = events_from_arrays(self.model, now, t, y, sensor, u, aux, R)
+        before = Engine(self.model, self._engine.settings)
+        before.raw[...] = self._engine.raw
+        steps = self._run(events, now, check)
+        x, P = smooth(before, events)
+        return replace(steps, x=x, P=P)
+
+    def _now(self, start: float | None) -> float:
+        return self._clocks[0] + (self.t - self._clocks[1]) if start is None else start
+
+    def _run(self, events: Events, now: float, check: bool) -> Steps:
         check_substeps(self.model, events.dt)
         monitor = Monitor(self._engine, float(now)) if check and len(events) >= FEWEST else None
         steps = self._engine.run(events)
@@ -273,11 +303,11 @@ class Filter:
         numerics = Numerics(self.model)
         numerics.add(events.dt, steps)
         for warning in [*first_step_warnings(events.dt), *numerics.warnings()]:
-            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+            warnings.warn(warning, RuntimeWarning, stacklevel=3)
         if monitor:
             monitor.add(events, steps)
             for finding in monitor.findings():
-                warnings.warn(HealthWarning(finding), stacklevel=2)
+                warnings.warn(HealthWarning(finding), stacklevel=3)
         return steps
 
     def _passed(self, t: Array, dt: Array, u: Array, start: float, steps: Steps) -> None:

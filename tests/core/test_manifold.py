@@ -54,17 +54,23 @@ def correct(x, P, residual, R, kind):
     return plus(x, K @ (residual(None, x) - mean)), P - K @ (S + R) @ K.T
 
 
+def predict(x, P, dt, u, kind, drag, density):
+    """Also gives the covariance of the error before with the error after."""
+    centre = move(x, dt, u, drag)
+    G = slope(lambda du: minus(move(x, dt, u + du, drag), centre), 4)
+    Q = G @ np.diag([density, density, 2 * density, 0.01]) @ G.T / dt
+    Q += dt * np.diag([0, 0, 0, 1e-4, 0.01 + (0.1 * x[5]) ** 2, 1e-4 * u[3] ** 2])
+    mean, P, cross = moments(lambda e: minus(move(plus(x, e), dt, u, drag), centre), P, kind)
+    return plus(centre, mean), P + Q, cross
+
+
 def textbook(log, kind, drag, density):
     x, P, rows = TUMBLER.x0.copy(), TUMBLER.P0.copy(), []
     for dt, name, y, u, aux in zip(
         np.diff(log["t"], prepend=0), *(log[k] for k in ("sensor", "y", "u", "aux")), strict=True
     ):
-        centre = move(x, dt, u, drag)
-        G = slope(lambda du: minus(move(x, dt, u + du, drag), centre), 4)  # noqa: B023
-        Q = G @ np.diag([density, density, 2 * density, 0.01]) @ G.T / dt
-        Q += dt * np.diag([0, 0, 0, 1e-4, 0.01 + (0.1 * x[5]) ** 2, 1e-4 * u[3] ** 2])
-        mean, P, _ = moments(lambda e: minus(move(plus(x, e), dt, u, drag), centre), P, kind)  # noqa: B023
-        x, P = correct(plus(centre, mean), P + Q, residuals("slow", y, u, aux), np.array([[4 / dt]]), kind)
+        x, P, _ = predict(x, P, dt, u, kind, drag, density)
+        x, P = correct(x, P, residuals("slow", y, u, aux), np.array([[4 / dt]]), kind)
         R = np.diag([0.1, 1e-3, 2e-3, 3e-3] if name == "mocap" else [0.01, 0.04 * (1 + aux[0] ** 2)])
         x, P = correct(x, P, residuals(name, y, u, aux), R, kind)
         rows.append((x, P))

@@ -61,8 +61,9 @@ class Textbook:
                 x = call(self.model.f, x, dt=dt / count, t=self.t + k * dt / count, u=u)
             return x
 
-        x, P, _ = self.transform(move)
+        x, P, slope = self.transform(move)
         self.x, self.P, self.t = wrapped(x, self.is_angle), P + self.Q(dt), self.t + dt
+        return slope
 
     def update(self, sensor, y, aux, R):
         """Returns the iterations and the NIS."""

@@ -1,0 +1,154 @@
+"""`Filter.smooth`, against a textbook backward pass, and against the least-squares solution that it must equal."""
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from mcuf_nb import Filter, Status
+from mcuf_nb.model import with_start
+from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.settings import KINDS, Settings
+from mcuf_nb.smoothing.smoother import smooth
+from tests.core import test_manifold as manifold
+from tests.core.problems import ROVER, TUMBLER, random_events, random_problem
+from tests.core.test_late import CART, PLACED, journey
+from tests.core.textbook import Textbook, wrapped
+
+pytestmark = pytest.mark.filterwarnings("ignore::mcuf_nb.HealthWarning")
+
+
+def drive(count=60, seed=0, noise=1.0):
+    """A log of ROVER with uneven and repeated times and missing outputs; and its true states."""
+    random = np.random.default_rng(seed)
+    dt = random.uniform(0.05, 0.3, count) * (random.random(count) > 0.1)
+    u, x, states = random.normal(size=(count, 2)), ROVER.x0, []
+    for step, push in zip(dt, u, strict=True):
+        x = ROVER.f(x, step, push) + np.r_[0, 0, random.normal(size=2) * np.sqrt(0.05 * step)]
+        states.append(x)
+    y = np.array(states)[:, :2] + noise * random.normal(size=(count, 2))
+    y[random.random(y.shape) < 0.1] = np.nan
+    return {"t": dt.cumsum(), "y": y, "u": u, "sensor": "gps"}, np.array(states)
+
+
+def conditioned(model, log, Q_scale=1.0):
+    """The Gaussian of all the states together, given all the samples. It needs no recursion and no inverse of P."""
+    dts = np.diff(log["t"], prepend=0)
+    sources = block_diag(model.P0, *(Q_scale * dt * np.diag([0, 0, 0.05, 0.05]) for dt in dts))
+    mean, gain, means, gains = model.x0, np.eye(4, len(sources)), [], []
+    for k, (dt, u) in enumerate(zip(dts, log["u"], strict=True), 1):
+        mean, gain = model.f(mean, dt, u), (np.eye(4) + dt * np.eye(4, k=2)) @ gain + np.eye(4, len(sources), 4 * k)
+        means.append(mean)
+        gains.append(gain)
+    x, P = np.concatenate(means), np.vstack(gains) @ sources @ np.vstack(gains).T
+    y = np.pad(log["y"], ((0, 0), (0, 2)), constant_values=np.nan).ravel()
+    seen = np.flatnonzero(~np.isnan(y))
+    K = P[:, seen] @ np.linalg.inv(P[np.ix_(seen, seen)] + np.eye(len(seen)))
+    x, P = x + K @ (y - x)[seen], P - K @ P[seen]
+    return x.reshape(-1, 4), np.array([P[k : k + 4, k : k + 4] for k in range(0, len(x), 4)])
+
+
+@pytest.mark.parametrize("kind", ["ekf", "ukf"])
+@pytest.mark.parametrize(
+    ("P0", "Q_scale"), [(1.0, 1.0), (1.0, 0.0), (0.0, 3.0), ([1, 0, 0, 1], 0.0), (np.ones((4, 4)), 0.0), (0.0, 0.0)]
+)
+def test_a_linear_model_gives_the_exact_posterior_even_with_a_singular_covariance(kind, P0, Q_scale):
+    model, (log, _) = with_start(ROVER, P0=P0), drive()
+    smoothed = Filter(model, kind, Q_scale=Q_scale).smooth(**log)
+    x, P = conditioned(model, log, Q_scale)
+    np.testing.assert_allclose(smoothed.x, x, atol=1e-8)
+    np.testing.assert_allclose(smoothed.P, P, atol=1e-8)
+
+
+@pytest.mark.parametrize("length", [1, 7, 59, 60])
+def test_the_length_of_a_block_does_not_matter(monkeypatch, length):
+    log, _ = drive()
+    monkeypatch.setattr("mcuf_nb.smoothing.smoother._MOST_ROWS", length)
+    np.testing.assert_allclose(Filter(ROVER, "ekf").smooth(**log).x, conditioned(ROVER, log)[0], atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["ekf", "hekf", "ukf", "hukf", "mcuf"])
+def test_a_nonlinear_model_with_angles_and_substeps_is_the_textbooks(kind):
+    model, Q = random_problem("mixed")
+    events = random_events(model, 3, 25)
+    engine, textbook = Engine(model, Settings(kind)), Textbook(model, Q, kind)
+    x, P = smooth(engine, events)
+    steps = engine.run(events)
+    expected_x, expected_P = steps.x.copy(), steps.P.copy()
+    for k in reversed(range(len(events) - 1)):
+        textbook.x, textbook.P, textbook.t = steps.x[k], steps.P[k], events.t[k]
+        slope = textbook.predict(events.dt[k + 1], events.u[k + 1]) if events.dt[k + 1] else np.eye(4)
+        G = steps.P[k] @ slope.T @ np.linalg.inv(textbook.P)
+        expected_x[k] += G @ wrapped(expected_x[k + 1] - textbook.x, textbook.is_angle)
+        expected_P[k] += G @ (expected_P[k + 1] - textbook.P) @ G.T
+    assert np.ptp(x[:, 0]) > 5  # the angle passes pi
+    np.testing.assert_allclose(x, wrapped(expected_x, textbook.is_angle), atol=1e-9)
+    np.testing.assert_allclose(P, expected_P, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["ekf", "ukf"])
+def test_a_rotation_with_a_constraint_is_the_textbooks_to_first_order(kind):
+    log = manifold.flight()
+    steps, smoothed = Filter(TUMBLER, kind).run(**log), Filter(TUMBLER, kind).smooth(**log)
+    x, parameters = steps.x[-1], TUMBLER.parameters
+    for k in reversed(range(len(steps) - 1)):
+        given = log["t"][k + 1] - log["t"][k], log["u"][k + 1], kind, parameters["drag"], parameters["gyro_density"]
+        predicted, P, cross = manifold.predict(steps.x[k], steps.P[k], *given)
+        x = manifold.plus(steps.x[k], cross @ np.linalg.solve(P, manifold.minus(x, predicted)))
+        change = np.linalg.norm(manifold.minus(x, steps.x[k]))
+        assert np.linalg.norm(manifold.minus(smoothed.x[k], x)) < 0.02 * change
+    np.testing.assert_allclose(np.linalg.norm(smoothed.x[:, :4], axis=1), 1, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_gains_by_it_and_ends_as_after_run(kind):
+    log, truth = drive(400)
+    filtered, smoothing = Filter(ROVER, kind), Filter(ROVER, kind)
+    steps, smoothed = filtered.run(**log), smoothing.smooth(**log)
+    assert np.linalg.norm(smoothed.x - truth) < 0.7 * np.linalg.norm(steps.x - truth)
+    assert (smoothed.variance[:-1].mean(axis=0) < steps.variance[:-1].mean(axis=0)).all()
+    np.testing.assert_array_equal(smoothed.status, steps.status)
+    np.testing.assert_allclose(smoothed.x[-1], steps.x[-1])
+    assert (smoothing.t, smoothing.x.tolist()) == (filtered.t, filtered.x.tolist())
+
+
+@pytest.mark.parametrize("settings", [{"kind": "guarded"}, {"kind": "mcuf"}, {"kind": "ekf", "gate": 5}])
+def test_what_the_filter_rejected_stays_rejected(settings):
+    log, _ = drive()
+    wild, missing = log["y"].copy(), log["y"].copy()
+    wild[30], missing[30] = 1e4, np.nan
+    with_it, without = (Filter(ROVER, **settings).smooth(**log | {"y": y}) for y in (wild, missing))
+    np.testing.assert_allclose(with_it.x, without.x, atol=0.1)
+
+
+@pytest.mark.parametrize("on_ticks", [True, False])
+def test_late_samples_count_at_their_own_time(on_ticks):
+    ordered, arrived = journey(1, 0.3, on_ticks)
+    on_time, late = Filter(PLACED, "ekf").smooth(**ordered), Filter(PLACED, "ekf", max_delay=0.3).smooth(**arrived)
+    rows = np.searchsorted(ordered["t"], np.maximum.accumulate(arrived["t"]))
+    np.testing.assert_allclose(late.x, on_time.x[rows], atol=1e-7)
+    np.testing.assert_allclose(late.P, on_time.P[rows], atol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_sample_that_was_too_late_and_a_predict_that_failed_are_left_out():
+    log, _ = drive()
+    spoilt = {name: np.insert(log[name], 30, log[name][5], axis=0) for name in ("t", "y", "u")}
+    smoothed = Filter(ROVER, "ekf").smooth(**log | spoilt)
+    assert smoothed.status[30] == Status.LATE
+    np.testing.assert_allclose(np.delete(smoothed.x, 30, axis=0), conditioned(ROVER, log)[0], atol=1e-9)
+    log["u"][20] = np.nan
+    smoothed = Filter(ROVER, "ekf").smooth(**log)
+    assert smoothed.status[20] == Status.FAILED
+    np.testing.assert_allclose(smoothed.x[19], smoothed.x[20], atol=1e-9)
+
+
+def test_a_start_from_a_sample_is_not_taken_for_a_correction():
+    t, y = np.arange(1, 9) / 10, np.full((8, 2), np.nan)
+    y[4:] = 1000, 10
+    steps, smoothed = (call(Filter(CART, "ekf"), t, y, sensor="gps", u=[1]) for call in (Filter.run, Filter.smooth))
+    np.testing.assert_allclose(smoothed.x[:4], steps.x[:4], atol=1e-12)
+    assert np.abs(smoothed.x[4:7] - steps.x[4:7]).min() > 1e-3
+
+
+def test_no_samples_give_no_rows():
+    assert Filter(ROVER, "ekf").smooth([], [], sensor="gps", u=[0, 0]).P.shape == (0, 4, 4)
