@@ -8,24 +8,22 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hil.output.folder import Staging
-from hil.output.junit import junit_xml
-from hil.output.steps import StepsFile
+from hil.output.results import Results
 from hil.output.terminal import verdict_text
-from hil.output.text import json_text
-from hil.output.traces import Traces
+from hil.progress import Progress
 from hil.replay.baseline import DEFAULT_MARGIN, Baseline
 from hil.replay.checks import Check, strictly
 from hil.replay.feeder import Batch
 from hil.replay.play import Played, play, play_through
+from hil.replay.smoothed import Smoothing, needs_reference
 from hil.replay.sources import Source, open_source
 from hil.scenario import Scenario, load_scenario
 from mcuf_nb.diagnostics.finding import Finding
+from mcuf_nb.errors import InputError
 from mcuf_nb.settings import Settings
 from targets.choose import name_or_file
 
 PathLike = str | os.PathLike[str]
-_FILES = ("steps.csv", "report.html", "junit.xml", "summary.json")
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,12 +57,17 @@ def run_scenario(
     margin: float = DEFAULT_MARGIN,
     compare: Sequence[str] = (),
     strict: bool = False,
+    smooth: bool = False,
+    interactive: bool = False,
 ) -> Verdict:
     """What `mcuf replay` does. `scenario` is a file or a bundled name; `overrides` has values by dotted key.
 
-    With `strict`, a budget that could not be checked fails the run.
+    With `strict`, a budget that could not be checked fails the run. `smooth` adds the smoother's estimates to the
+    results, and `interactive` adds a page that zooms to the files in `out`.
     Raises `mcuf_nb.InputError` for bad input. A broken budget raises nothing: assert on the verdict.
     """
+    if interactive and out is None:
+        raise InputError("the interactive page is one of the result files. Add --out DIR")
     began = time.perf_counter()
     loaded = on_target(load_scenario(scenario, overrides), target)
     earlier = None if baseline is None else Baseline(Path(baseline), margin)
@@ -72,26 +75,31 @@ def run_scenario(
         Settings(kind.strip()).kind for kind in (compare.split(",") if isinstance(compare, str) else compare)
     )
     with ExitStack() as stack:
-        staging = None if out is None else stack.enter_context(Staging(Path(out), _FILES, keep=loaded.files()))
+        results = None if out is None else stack.enter_context(Results(Path(out), loaded, smooth, interactive))
         source = stack.enter_context(open_source(loaded))
-        traces = {kind: Traces(loaded.model, source) for kind in ((loaded.settings.kind, *kinds) if staging else ())}
-        with ExitStack() as writing:
-            watchers: list[Callable[[Batch], None]] = []
-            if staging:
-                steps = writing.enter_context(StepsFile(staging.path("steps.csv"), loaded.model))
-                watchers = [steps.add, traces[loaded.settings.kind].add]
-            played = play(loaded, source, watchers)
+        smoothing = Smoothing(loaded, source) if smooth or (results and needs_reference(loaded, source)) else None
+        watchers: list[Callable[[Batch], None]] = [smoothing.follow] if smoothing else []
+        if results:
+            watchers.append(results.own_watcher(source, smoothing))
+        others = [kind for kind in kinds if kind != loaded.settings.kind]
+        progress = stack.enter_context(Progress("Replaying"))
+        progress.part(0, 1 + len(others))
+        played = play(loaded, source, watchers)
         summary, checks = played.summary, played.checks
         if earlier and "error" not in summary:
             checks += earlier.check(summary)
             summary["warnings"] += earlier.warnings(summary)
         if kinds and "error" not in summary:
-            others = (_play_as(kind, loaded, source, traces) for kind in kinds if kind != loaded.settings.kind)
-            summary["compare"] = {each.summary["settings"]["kind"]: _brief(each) for each in (played, *others)}
+            summary["compare"] = {loaded.settings.kind: _brief(played)}
+            for number, kind in enumerate(others, 1):
+                progress.part(number, 1 + len(others))
+                summary["compare"][kind] = _brief(_play_as(kind, loaded, source, results))
+        if smoothing and (errors := smoothing.rmse()):
+            summary["smoothed_rmse"] = errors
         if strict:
             checks = [strictly(check) for check in checks]
         summary |= {"passed": _holds(checks), "checks": [asdict(check) for check in checks]}
-        folder = _write(staging, played, traces, time.perf_counter() - began) if staging else None
+        folder = results.write(played, time.perf_counter() - began) if results else None
     return Verdict(summary["passed"], tuple(checks), summary, folder)
 
 
@@ -104,24 +112,14 @@ def _holds(checks: Sequence[Check]) -> bool:
     return all(check.passed is not False for check in checks)
 
 
-def _play_as(kind: str, scenario: Scenario, source: Source, traces: dict[str, Traces]) -> Played:
+def _play_as(kind: str, scenario: Scenario, source: Source, results: Results | None) -> Played:
     other = replace(scenario, settings=replace(scenario.settings, kind=kind))
     if scenario.target == "serial" or scenario.options.sources:
         # A board's firmware, and a port, hold one kind only.
         other = replace(other, target="host", options=replace(scenario.options, sources=()))
-    return play_through(other, source, [traces[kind].add] if traces else [])
+    return play_through(other, source, [results.other_watcher(kind, source)] if results else [])
 
 
 def _brief(played: Played) -> dict[str, Any]:
     names = ("target", "rmse", "iterations", "shares", "latency_us", "cycles", "memory", "findings")
     return {name: played.summary[name] for name in names if name in played.summary} | {"broken": played.broken}
-
-
-def _write(staging: Staging, played: Played, traces: dict[str, Traces], seconds: float) -> Path:
-    from hil.output.report import report_html  # matplotlib takes a while to import
-
-    summary = played.summary
-    staging.write("report.html", report_html(summary, traces, played.tally.spreads))
-    staging.write("junit.xml", junit_xml(summary, seconds))
-    staging.write("summary.json", json_text(summary))
-    return staging.commit(aside="error" in summary)

@@ -34,6 +34,10 @@ def add_target(parser: ArgumentParser) -> None:
 
 def add_campaign(parser: ArgumentParser) -> None:
     parser.add_argument("--runs", type=int, default=100, metavar="N", help="for each setting (default: %(default)s)")
+    add_workers(parser)
+
+
+def add_workers(parser: ArgumentParser) -> None:
     parser.add_argument("--workers", type=int, metavar="N", help="threads to use (default: one for each core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster; needs the extra cluster")
 

@@ -23,6 +23,12 @@ def configure(parser: ArgumentParser) -> None:
         help="by which a figure may exceed the baseline's (default: %(default)s)",
     )
     parser.add_argument("--strict", action="store_true", help="fail on a budget that could not be checked")
+    parser.add_argument("--smooth", action="store_true", help="also estimate each step from all the samples")
+    parser.add_argument(
+        "--interactive",
+        action="store_true",
+        help="also write interactive.html, which zooms and pans; needs the extra interactive",
+    )
     arguments.add_target(parser)
     parser.add_argument(
         "--source",
@@ -56,6 +62,8 @@ def run(args: Namespace) -> int:
         margin=args.margin,
         compare=args.compare,
         strict=args.strict,
+        smooth=args.smooth,
+        interactive=args.interactive,
     )
     print(verdict)
     print(f"Results are in {verdict.folder}." if verdict.folder else "Add --out DIR for the report and every step.")

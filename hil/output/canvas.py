@@ -15,7 +15,7 @@ from hil.output.text import printable
 
 # From Okabe and Ito's set, which stays distinct under colour blindness.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7f7f7f", "#a6761d", "#000000", "#7b3294")
-ALARM, INK = "#d55e00", "#222222"
+ALARM, INK, FAINT, MARK, SMOOTH = "#d55e00", "#222222", "#999999", "#7b3294", "#b2182b"
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
     "text.usetex": False,
@@ -32,7 +32,8 @@ _STYLE: dict[Any, Any] = {
     "legend.columnspacing": 1.2,
     "legend.handlelength": 1.5,
 }
-_WIDTH, _ABOVE, _BELOW, _BETWEEN = 10.0, 0.4, 0.5, 0.38  # inches
+_WIDTH, _ABOVE, _BELOW, _BETWEEN = 10.0, 0.55, 0.5, 0.38  # inches
+_LONGEST = 64  # letters of a label
 
 
 class Canvas:
@@ -54,10 +55,11 @@ class Canvas:
             label: handle for axes in self.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
         if entries:
-            place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
-            legend = self.axes[0].legend(entries.values(), entries, ncols=min(len(entries), 8), **place)
+            place: dict[str, Any] = {"loc": "upper right", "bbox_to_anchor": (0.99, 1), "borderaxespad": 0}
+            legend = self.figure.legend(entries.values(), entries, ncols=min(len(entries), 9), **place)
             for line in legend.get_lines():
-                line.set_markersize(max(line.get_markersize(), 7 * (line.get_marker() == ".")))
+                if line.get_marker() == ".":
+                    line.set_markersize(7)
         buffer = io.BytesIO()
         FigureCanvasAgg(self.figure).print_png(buffer, metadata={"Software": None})  # type: ignore[no-untyped-call]
         return buffer.getvalue()
@@ -72,7 +74,7 @@ def canvas(panels: int = 1, height: float = 1.6) -> Iterator[Canvas]:
 
 def label(text: str) -> str:
     shown = printable(text)
-    return shown if len(shown) <= 40 else f"{shown[:39]}…"
+    return shown if len(shown) <= _LONGEST else f"{shown[: _LONGEST - 1]}…"
 
 
 def logarithmic(axes: Any, which: str = "y") -> None:

@@ -3,14 +3,18 @@
 import base64
 import html
 import string
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from hil.output import tables
-from hil.output.plots import pictures
+from hil.output.diagnosis import diagnose, figures_table
+from hil.output.marks import Mark
+from hil.output.panels import TIME_LABEL
+from hil.output.plots import close_ups, pictures
 from hil.output.text import Table, figure, printable
 from hil.output.traces import Traces
-from hil.replay.distribution import Distribution
+from hil.replay.play import Played
+from hil.scenario import Scenario
 
 _MOST_FUNCTIONS = 15
 
@@ -26,13 +30,13 @@ def _table(title: str, table: Table) -> str:
     for row in table[1:]:
         opening = '<tr class="broken">' if tables.RESULTS[False] in row else "<tr>"
         rows.append(opening + "".join(f"<td>{_text(value)}</td>" for value in row) + "</tr>")
-    return "\n".join([f'<h2>{title}</h2>\n<div class="table"><table>', *rows, "</table></div>"])
+    return "\n".join([f"<h2>{title}</h2>" if title else "", '<div class="table"><table>', *rows, "</table></div>"])
 
 
 def _worst_table(summary: tables.Summary) -> Table:
-    table = [["step", "t", "from the start", "sensor", "response time", "iterations", "status"]]
+    table = [["step", "t", TIME_LABEL, "sensor", "response time", "iterations", "status"]]
     for step in summary["worst_steps"]:
-        place = [str(step["step"]), f"{step['t']:.3f}", f"{step['t'] - summary['start']:.3f} s", step["sensor"]]
+        place = [str(step["step"]), f"{step['t']:.3f}", f"{step['t'] - summary['start']:.3f}", step["sensor"]]
         table.append([*place, figure(step["value"], "us"), str(step["iterations"]), step["status"]])
     return table
 
@@ -46,22 +50,62 @@ def _memory_table(summary: tables.Summary) -> Table:
     return [["", "the filter", "the chip"], *rows]
 
 
-def report_html(summary: tables.Summary, traces: Mapping[str, Traces], spreads: Mapping[str, Distribution]) -> str:
-    deadline = next((check["limit"] for check in summary["checks"] if check["name"] == "deadline"), None)
+def _paragraph(text: str, style: str = "") -> str:
+    return f'<p class="{style}">{_text(text)}</p>'
+
+
+def _image(title: str, png: bytes) -> str:
+    return f'<img alt="{_text(title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
+def _diagnosis(scenario: Scenario, own: Traces) -> Iterator[str]:
+    diagnoses = diagnose(own, scenario.settings)
+    yield "<h2>Is it tuned?</h2>"
+    for each in diagnoses:
+        words = f"<strong>{_text(each.sensor)}</strong>: {_text(' '.join(each.sentences))}"
+        yield f'<p class="{"note passed" if each.is_tuned else "warning"}">{words}</p>'
+    yield _table("", figures_table(diagnoses))
+    if not all(each.is_tuned for each in diagnoses):
+        yield _paragraph("Give a setting with --set KEY=VALUE, or let mcuf tune fit Q and R together.")
+
+
+def _marks_table(marks: Sequence[Mark]) -> Table:
+    return [["mark", TIME_LABEL, "what"], *([str(mark.number), mark.when, mark.text] for mark in marks)]
+
+
+def _reference(scenario: Scenario, own: Traces) -> str:
+    if any(key[0] == "smoothed" for key in own.counts):
+        return _paragraph(
+            "The smoothed estimate also uses later samples. It rests on the same model and the same readings, "
+            "so it shows the filter's lag and noise, but not what they both get wrong."
+        )
+    return "" if scenario.known_states else _paragraph("This run is long. Add --smooth to draw a smoothed estimate.")
+
+
+def report_html(
+    scenario: Scenario, played: Played, traces: Mapping[str, Traces], marks: Sequence[Mark], interactive: bool
+) -> str:
+    """The first of `traces` is of the scenario's own filter. With `interactive`, the report links to that page."""
+    summary, own, deadline = played.summary, next(iter(traces.values())), scenario.budget.limits.get("deadline")
     parts = [
         _table("Budgets", tables.checks_table(summary, all_details=True)),
-        *(f'<p class="warning">{_text(warning)}</p>' for warning in summary["warnings"]),
-        "<ul>" + "".join(f"<li>{_text(line)}</li>" for line in tables.facts(summary)) + "</ul>",
+        *(_paragraph(warning, "warning") for warning in summary["warnings"]),
+        *_diagnosis(scenario, own),
+        "<h2>The run</h2>\n<ul>" + "".join(f"<li>{_text(line)}</li>" for line in tables.facts(summary)) + "</ul>",
         _table("Filters side by side", tables.compare_table(summary)),
         _table("Faults", tables.faults_table(summary)),
+        _table("Where to look", _marks_table(marks)),
+        _reference(scenario, own),
+        '<p>To zoom and pan, open <a href="interactive.html">the interactive page</a>.</p>' if interactive else "",
     ]
-    for title, png in pictures(traces, spreads, deadline):
-        parts.append(
-            f'<h2>{title}</h2>\n<img alt="{title}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-        )
+    for title, png in pictures(traces, marks, played.tally.spreads, deadline):
+        parts += [f"<h2>{title}</h2>", _image(title, png)]
+    for mark, png in close_ups(traces, marks, deadline):
+        title = f"Close-up of mark {mark.number}"
+        parts += [f"<h2>{title}</h2>", _paragraph(f"{mark.text}."), _image(title, png)]
     parts += [
         _table("Cost of a step", tables.steps_table(summary)),
-        _table("Worst steps", _worst_table(summary)),
+        _table("Slowest steps", _worst_table(summary)),
         _table("Memory", _memory_table(summary)),
         _table("Cycles by function, estimated", tables.functions_table(summary, _MOST_FUNCTIONS)),
         _table("Rows of the logs", tables.rows_table(summary)),

@@ -170,9 +170,10 @@ def facts(summary: Summary) -> list[str]:
     """Short sentences on what the tables leave out."""
     statuses = ", ".join(f"{count:,} {name}" for name, count in summary["status"].items())
     lines = [f"Status: {statuses or 'nothing was measured'}."]
-    if summary["rmse"]:
-        errors = (f"{name} {shown(value, _rmse_unit(summary, name))}" for name, value in summary["rmse"].items())
-        lines.append(f"RMSE: {'; '.join(errors)}.")
+    for title, key in (("RMSE", "rmse"), ("RMSE of the smoothed estimate", "smoothed_rmse")):
+        if summary.get(key):
+            errors = (f"{name} {shown(value, _rmse_unit(summary, name))}" for name, value in summary[key].items())
+            lines.append(f"{title}: {'; '.join(errors)}.")
     if origin := summary.get("origin"):
         place = "latitude {latitude:.9g}, longitude {longitude:.10g}, height {height:.7g} m".format(**origin)
         lines.append(f"Positions are in metres from {place}.")

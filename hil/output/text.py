@@ -58,7 +58,8 @@ def figure(value: float | None, unit: str = "") -> str:
         return f"{value / scale:.4g} {name}"
     if unit == "share":
         return f"{100 * value:,.0f}%" if value >= 1 else f"{100 * value:.3g}%"
-    return (f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}") + " B" * (unit == "bytes")
+    digits = f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+    return f"{digits} B" if unit == "bytes" else digits
 
 
 def aligned(table: Table) -> str:

@@ -1,70 +1,103 @@
-"""The series that the report draws, thinned as they come so that memory is bounded and no peak is lost."""
+"""The series that the report draws, from the batches of one run."""
 
-from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
-from hil.replay.feeder import Batch
+from hil.output.quantities import Quantities, plane
+from hil.output.recording import Key, Recording
+from hil.replay.batch import Batch
+from hil.replay.smoothed import Smoothed
 from hil.replay.sources import Source
-from mcuf_nb.diagnostics.scoring import difference
-from mcuf_nb.events import Array
-from mcuf_nb.model import Model
+from mcuf_nb.events import NO_SENSOR, Array
+from mcuf_nb.model import output_space, state_space
 from mcuf_nb.status import is_estimate
 
-COLUMNS = 1000  # about one for each pixel across a plot
-_DOTS = ("used", "rejected", "nis")  # drawn point by point, where thinning shows; so it starts later
 BAND = 3.0  # standard deviations
 
 
-class Series:
-    """Keeps the lowest and the highest point in each column of time, once there are more than `most`."""
+class Traces(Recording):
+    """A key is what the series is, and then of which quantity, or of which sensor and output."""
 
-    def __init__(self) -> None:
-        self.t, self.values = np.empty(0), np.empty(0)
+    def __init__(self, source: Source, folder: Path) -> None:
+        super().__init__(folder)
+        self.model, self._start = source.model, source.start
+        self.states = Quantities(state_space(self.model))
+        self.outputs = {name: Quantities(output_space(each)) for name, each in self.model.sensors.items()}
+        self.shown = [*self.states.shown, *self.model.derived]
+        self.errors = [*self.states.errors, *self.model.derived]
+        self.plane = plane(self.shown)
 
-    def add(self, t: Array, values: Array, width: float, most: int) -> None:
-        known = np.isfinite(values)
-        t, values = np.append(self.t, t[known]), np.append(self.values, values[known])
-        order = np.argsort(t, kind="stable")
-        t, values = t[order], values[order]
-        if len(t) > most:
-            starts = np.flatnonzero(np.diff(np.floor(t / width), prepend=-np.inf))
-            sizes, keep = np.diff(starts, append=len(t)), np.zeros(len(t), bool)
-            for extreme in (np.minimum, np.maximum):
-                rows = np.flatnonzero(values == np.repeat(extreme.reduceat(values, starts), sizes))
-                keep[rows[np.searchsorted(rows, starts)]] = True
-            t, values = t[keep], values[keep]
-        self.t, self.values = t, values
+    def title(self, name: str) -> str | None:
+        """What is shown for a state or a derived output."""
+        return name if name in self.model.derived else self.states.title(name)
+
+    def take(self, batch: Batch, smoothed: Smoothed | None) -> None:
+        """`batch` has only the rows to draw."""
+        current = is_estimate(batch.measured.steps.status)
+        with np.errstate(all="ignore"):  # a diverged filter's values are left out, as they are not finite
+            self._add_estimates(batch[current], None if smoothed is None else smoothed[current])
+            for index, name in enumerate(self.model.sensors):
+                self._add_readings(name, batch[batch.samples.sensor == index])
+        steps = batch.measured.steps
+        costs: dict[Key, Array] = {
+            ("nis",): steps.nis,
+            ("iterations",): np.where(batch.samples.sensor == NO_SENSOR, np.nan, steps.iterations),
+            ("latency",): batch.measured.latency_us,
+            ("response",): batch.response_us,
+        }
+        self.add(self._seconds(batch.samples.stamp), costs)
+
+    def _seconds(self, nanoseconds: Array) -> Array:
+        seconds: Array = (nanoseconds - self._start) / 1e9
+        return seconds
+
+    def _shown(self, vectors: Array) -> Array:
+        """From rows of the states and then the derived outputs."""
+        count = len(self.model.states)
+        return np.hstack([self.states.values(vectors[:, :count]), vectors[:, count:]])
+
+    def _add_estimates(self, batch: Batch, smoothed: Smoothed | None) -> None:
+        steps = batch.measured.steps
+        x, band = self._shown(np.hstack([steps.x, batch.derived])), BAND * self.states.deviations(steps.x, steps.P)
+        states = x[:, : band.shape[1]]
+        tables = {"x": x, "low": states - band, "high": states + band}
+        if batch.truth is not None:
+            tables["truth"] = self._shown(batch.truth)
+        if smoothed is not None:
+            tables["smoothed"] = self._shown(smoothed.values)
+        columns = _columns(tables, self.shown)
+        if batch.errors is not None:
+            band = BAND * self.states.in_degrees(np.sqrt(steps.variance))
+            columns |= _columns({"error": self.states.in_degrees(batch.errors), "error band": band}, self.errors)
+        self.add(self._seconds(batch.time), columns)
+
+    def _add_readings(self, sensor: str, batch: Batch) -> None:
+        outputs, steps = self.outputs[sensor], batch.measured.steps
+        assert steps.innovation is not None
+        assert steps.innovation_variance is not None
+        assert steps.noise_scale is not None
+        count = len(outputs.shown)
+        y, innovation = batch.samples.values[:, : len(outputs.space.names)], steps.innovation[:, :count]
+        readings, rejected = outputs.values(y), (steps.rejected[:, None] >> np.array(outputs.space.row_places)) & 1 == 1
+        values = {
+            "used": np.where(rejected, np.nan, readings),
+            "rejected": np.where(rejected, readings, np.nan),
+            "predicted": outputs.less(y, innovation),
+        }
+        errors = {
+            "innovation": outputs.in_degrees(innovation),
+            "innovation band": BAND * outputs.in_degrees(np.sqrt(steps.innovation_variance[:, :count])),
+            "noise scale": steps.noise_scale[:, :count],
+        }
+        columns = _columns(values, outputs.shown, sensor) | _columns(errors, outputs.errors, sensor)
+        self.add(self._seconds(batch.samples.stamp), columns)
 
 
-class Traces:
-    """Series by key, against seconds from the start."""
-
-    def __init__(self, model: Model, source: Source) -> None:
-        self.model, self._start = model, source.start
-        self._width = max(source.end - source.start, 1) / 1e9 / COLUMNS
-        self.series: dict[tuple[str, ...], Series] = defaultdict(Series)
-
-    def add(self, batch: Batch) -> None:
-        samples, steps = batch.samples, batch.measured.steps
-        t = (samples.stamp - self._start) / 1e9
-
-        def keep(key: tuple[str, ...], values: Array, rows: Array | slice = slice(None)) -> None:
-            self.series[key].add(t[rows], values[rows], self._width, (12 if key[0] in _DOTS else 2) * COLUMNS)
-
-        current, band = is_estimate(steps.status), BAND * np.sqrt(steps.variance)
-        columns = {"x": steps.x, "low": steps.x - band, "high": steps.x + band}
-        if samples.truth is not None:
-            columns |= {"truth": samples.truth, "error": difference(self.model, steps.x, samples.truth), "band": band}
-        for kind, values in columns.items():
-            for place, state in enumerate(self.model.states):
-                keep((kind, state), values[:, place], current)
-        for index, (name, sensor) in enumerate(self.model.sensors.items()):
-            for place, output in enumerate(sensor.outputs):
-                own, rejected = samples.sensor == index, (steps.rejected >> place) & 1 == 1
-                keep(("used", name, output), samples.values[:, place], own & ~rejected)
-                keep(("rejected", name, output), samples.values[:, place], own & rejected)
-        keep(("nis",), steps.nis)
-        keep(("iterations",), steps.iterations)
-        keep(("latency",), batch.measured.latency_us)
-        keep(("response",), batch.response_us)
+def _columns(tables: dict[str, Array], names: list[str], *sensor: str) -> dict[Key, Array]:
+    """A table may end before `names` do."""
+    return {
+        (kind, *sensor, name): column
+        for kind, table in tables.items()
+        for name, column in zip(names, table.T, strict=False)
+    }

@@ -40,7 +40,7 @@ class Played:
 
 
 def play(scenario: Scenario, source: Source, watchers: Sequence[Callable[[Batch], None]] = ()) -> Played:
-    """Each watcher sees every batch of steps. A target that stops in mid-run leaves the steps that it finished."""
+    """Each watcher sees every batch. A target that stops in mid-run leaves the steps that it finished."""
     scenario = with_history(scenario, source)
     timing, tally, stop = scenario.timing, Tally(scenario, source), None
     rate = source.rows * 1e9 / (source.end - source.start) * timing.speed if source.end > source.start else None
@@ -53,9 +53,8 @@ def play(scenario: Scenario, source: Source, watchers: Sequence[Callable[[Batch]
             try:
                 for batch in feeder.feed(_pieces(scenario, source), lambda done: progress.show(done / source.rows)):
                     tally.add(batch)
-                    if len(steps := batch.measurements()):
-                        for watcher in watchers:
-                            watcher(steps)
+                    for watcher in watchers:
+                        watcher(batch)
             except (TargetError, KeyboardInterrupt) as error:
                 # A run on the host is quick to repeat. One on a board or in real time is worth keeping.
                 if not (tally.steps or tally.inputs) or (scenario.target == "host" and not timing.realtime):

@@ -78,7 +78,7 @@ class Tally:
         self.rejected += int(np.count_nonzero(steps.rejected))
         self.by_id.add(batch)
         self.spreads["iterations"].add(steps.iterations[steps.status != Status.DROPPED].astype(float))
-        rankings = {"iterations": steps.iterations, "capped": capped * steps.nis}
+        rankings = {"iterations": steps.iterations, "capped": capped * steps.nis, "nis": steps.nis}
         rankings["rejected"] = (steps.rejected != 0) * steps.nis
         rankings["dropped"] = steps.status == Status.DROPPED
         for name, values in rankings.items():

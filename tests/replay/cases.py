@@ -53,7 +53,7 @@ def replay(path, overrides=None):
     scenario, batches = load_scenario(path, overrides), []
     with open_source(scenario) as source:
         played = play(scenario, source, [batches.append])
-    return played.summary, Batch.join(batches)
+    return played.summary, Batch.join(batches).measurements()
 
 
 def statuses(batch):

@@ -34,4 +34,5 @@ def mcuf(capsys):
 @pytest.fixture
 def no_plots(monkeypatch):
     """Drawing takes longer than all the rest of a short replay."""
-    monkeypatch.setattr("hil.output.report.pictures", lambda *_: ())
+    for drawing in ("pictures", "close_ups"):
+        monkeypatch.setattr(f"hil.output.report.{drawing}", lambda *_: ())

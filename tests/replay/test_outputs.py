@@ -14,7 +14,7 @@ from matplotlib.image import imread
 
 from hil import run_scenario
 from hil.output.canvas import ALARM
-from hil.output.traces import COLUMNS, Series
+from hil.output.recording import Series
 from mcuf_nb import InputError
 from tests.replay.cases import TRUTH, WALK, contents, read_steps, replay, use_latencies, write_csv, write_walk
 
@@ -109,7 +109,7 @@ def test_one_row_or_wild_values_still_give_every_file(tmp_path, y):
 def test_thinning_keeps_the_highest_and_lowest_of_every_column():
     t, values, series = np.arange(100_000.0), np.random.default_rng(9).standard_cauchy(100_000), Series()
     for rows in np.array_split(np.arange(100_000), 13):
-        series.add(t[rows], values[rows], 100, 2 * COLUMNS)
+        series.add(t[rows], values[rows], 100, 2000)
     columns = values.reshape(-1, 100)
     assert set(series.values) == {*columns.min(axis=1), *columns.max(axis=1)}
     np.testing.assert_array_equal(series.values, values[series.t.astype(int)])
@@ -143,7 +143,7 @@ def test_a_failed_run_leaves_earlier_results_whole(mcuf, walk, no_plots, monkeyp
     if failure == "log":
         write_csv(walk.parent / "log.csv", t=[0], other=[1])
     elif failure == "disk":
-        monkeypatch.setattr("hil.verdict.json_text", full)
+        monkeypatch.setattr("hil.output.results.json_text", full)
     else:
         monkeypatch.setattr("hil.replay.play.BLOCK", 5)
         use_latencies(monkeypatch, latencies())
