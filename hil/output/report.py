@@ -93,6 +93,7 @@ def report_html(
         *_diagnosis(scenario, own),
         "<h2>The run</h2>\n<ul>" + "".join(f"<li>{_text(line)}</li>" for line in tables.facts(summary)) + "</ul>",
         _table("Filters side by side", tables.compare_table(summary)),
+        _table("Sources by id", tables.sources_table(summary)),
         _table("Faults", tables.faults_table(summary)),
         _table("Where to look", _marks_table(marks)),
         _reference(scenario, own),

@@ -59,9 +59,9 @@ def calibrate(scenario: Scenario, source: Source, core: str | Path, clock_hz: fl
 def _steps(scenario: Scenario, source: Source) -> tuple[Played, Measured]:
     batches: list[Batch] = []
     played = play_through(replace(scenario, timing=Timing()), source, [batches.append])
-    if not batches:
+    if not played.summary["steps"]:
         raise InputError(f"{scenario.name} has no measurement to time")
-    return played, Measured.join([batch.measured for batch in batches])
+    return played, Measured.join([batch.measurements().measured for batch in batches])
 
 
 def profile_text(core: str | Path, clock_hz: float, calibration: Calibration) -> str:
