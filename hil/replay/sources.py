@@ -14,7 +14,7 @@ from hil.replay.gaps import times_in_gaps
 from hil.replay.inputs import as_rates
 from hil.replay.reading import TRUTH, OpenLog, Reader
 from hil.replay.samples import BLOCK, Samples, merge
-from hil.replay.truth import Truth, gap_warnings
+from hil.replay.truth import Truth, TruthLogs
 from hil.scenario import Scenario
 from hil.scenario.faults import Fault
 from hil.scenario.feeds import NOISE_ROLES, places_of
@@ -96,7 +96,10 @@ class _Logged(Source):
         with ExitStack() as self._open:
             self._reader = reader = Reader(self.model, scenario.origin, self._open)
             self._streams = [reader.open(number, table) for number, table in enumerate(scenario.streams)]
-            self._truth = reader.open(TRUTH, scenario.truth) if scenario.truth else []
+            self._truth, self._truth_files = None, []
+            if scenario.truth:
+                self._truth_files = reader.open(TRUTH, scenario.truth)
+                self._truth = TruthLogs(self.model, scenario.truth, [file.log for file in self._truth_files])
             self.logs, self.ids, self.origin = reader.logs, list(reader.ids), reader.origin
             self.files = [Path(log["file"]) for log in self.logs]
             self.warnings += reader.warnings
@@ -163,7 +166,7 @@ class _Logged(Source):
     def _check_truth(self) -> None:
         if not self._truth:
             return
-        begin, end = self._truth_span()
+        begin, end = self._truth.begin, self._truth.end
         if begin > min(end, self.end) or end < max(self._first, self.start):
             apart = f"[truth] covers {begin / 1e9:.3f} to {end / 1e9:.3f} s, but {self._runs_from()}"
             if begin > end:
@@ -174,30 +177,21 @@ class _Logged(Source):
             if self._scenario.budget.rmse:
                 raise InputError(apart)
             self.warnings.append(apart)
-        for file in self._truth:
-            self.warnings += gap_warnings(file.log, max(begin, self.start), min(end, self.end))
-
-    def _truth_span(self) -> tuple[int, int]:
-        first, last = _span(self._truth)
-        begin, end = self._truth[0].table.window or (0, last - first)
-        return max(first + begin, first), min(first + end, last)
+        self.warnings += self._truth.warnings(self.start, self.end)
 
     def _times_in_gaps(self) -> Array:
         if self.model.inputs or not self._truth:
             return np.empty(0, np.int64)
         stamps = (block.stamp for block in self._merged(self._measured))
-        known = (ns[np.isfinite(cells).any(axis=1)] for file in self._truth for ns, cells in file.log.blocks())
-        times = times_in_gaps(stamps, known, self.end - self._first, self.rows)
+        times = times_in_gaps(stamps, self._truth.times(), self.end - self._first, self.rows)
         return times[times > self.start]
 
     def recorded(self, run: int = 0) -> Iterator[Samples]:
         truth = None
         if self._truth:
-            places = places_of(self._truth[0].table.feeds, "states")
-            begin, end = self._truth_span()
             # Until the first measurement there is only the first guess, which is not scored.
-            begin = max(begin, _span(self._measured or self._inputs)[0])
-            truth = Truth(self.model, self._merged(self._truth), places, (begin, end))
+            span = max(self._truth.begin, _span(self._measured or self._inputs)[0]), self._truth.end
+            truth = Truth(self.model, self._merged(self._truth_files), self._truth.steps, span)
         usual = {place: round((f.log.typical_dt or 0) * 1e9) for f in self._inputs for place in f.table.increments}
         # At one time, measurements come first if they can, so that their step holds the predict too.
         files = self._inputs + self._measured if self.delivery.inputs_first else self._measured + self._inputs
@@ -211,7 +205,7 @@ class _Logged(Source):
                 block = block[(block.stamp >= self.start) | (block.sensor == NO_SENSOR)]
                 block = replace(block, arrival=block.arrival.clip(self.start), stamp=block.stamp.clip(self.start))
             if len(block):
-                yield replace(block, truth=truth.at(block.stamp)) if truth else block
+                yield replace(block, truth=truth.at(block)) if truth else block
 
     def _merged(self, files: Sequence[OpenLog]) -> Iterator[Samples]:
         return merge(self._reader.samples(file, max(BLOCK // len(files), 256)) for file in files)

@@ -228,3 +228,16 @@ def test_a_model_that_starts_from_its_inputs_gets_none_until_it_can_have_all(car
     first = events.u.any(axis=1).argmax()
     assert (events.t[first], events.u[first].tolist(), samples.sensor[first + 1]) == (2, [6, 8], 0)
     assert delivered(path, keys | {"model": "starting.py", "filter.x0": 0})[1].u[2].tolist() == [5, 0]
+
+
+@pytest.mark.parametrize(("gap", "scored"), [(20, 61), (21, 41)])
+def test_inputs_are_not_scored_in_a_gap_of_the_truth_but_measurements_are(cart, gap, scored):
+    path = cart(dict.fromkeys(range(61), 0), {0: 0, 20: 0})
+    times = [t for t in range(61) if not 10 < t < 10 + gap]
+    write_csv(path.parent / "truth.csv", t=times, true=np.zeros(len(times)))
+    with open_source(
+        load_scenario(path, {"truth": {"file": "truth.csv", "time": 1, "states": {"speed": 2}}})
+    ) as source:
+        samples = Samples.join(list(source.blocks()))
+    known = ~np.isnan(samples.truth[:, 1])
+    assert (known[samples.sensor < 0].sum(), known[samples.sensor >= 0].all()) == (scored, True)

@@ -129,3 +129,12 @@ def test_only_the_parameters_of_simulate_change_the_true_track(tmp_path):
 
     assert last_yaw({"parameters.gain": 2}) == pytest.approx(1)
     assert last_yaw({"simulate.parameters.gain": 2}) == pytest.approx(2)
+
+
+def test_a_rotation_is_not_scored_across_a_gap_in_its_truth(tmp_path):
+    times = np.r_[:51, 150:201] / 100
+    write_csv(tmp_path / "truth.csv", t=times, w=np.cos(times / 4), z=np.sin(times / 4), zero=0 * times)
+    truth = {"file": tmp_path / "truth.csv", "time": "t", "states": {"qw": "w", "qx": 4, "qy": 4, "qz": "z"}}
+    summary, batch = replay(TURRET, {"truth": truth, "budget": {}, "fault": []})
+    assert np.isnan(batch.errors[:, 0]).tolist() == ((batch.time > 0.5e9) & (batch.time < 1.5e9)).tolist()
+    assert summary["warnings"] == []
