@@ -29,9 +29,12 @@ def single_groups(model: Model, known: Sequence[str]) -> dict[str, tuple[int, ..
     return {",".join(names): _columns(model, names) for names in groups}
 
 
-def is_rotation(model: Model, columns: Sequence[int]) -> bool:
-    turning = {name for names in model.rotations for name in names}
-    return all(error_names(model)[column] in turning for column in columns)
+def is_angle(model: Model, columns: Sequence[int]) -> bool:
+    return all(error_names(model)[column] in _angles(model) for column in columns)
+
+
+def _angles(model: Model) -> set[str]:
+    return {*model.angles, *(name for names in model.rotations for name in names)}
 
 
 def parse_rmse(given: object, model: Model, known: Sequence[str]) -> dict[str, ErrorLimit]:
@@ -49,7 +52,7 @@ def parse_rmse(given: object, model: Model, known: Sequence[str]) -> dict[str, E
             _check_angular(model, names, limit)
             limits[group] = ErrorLimit(columns, angle(f"rmse of {group}", limit), "rad")
         else:
-            unit = "rad" if is_rotation(model, columns) else ""
+            unit = "rad" if is_angle(model, columns) else ""
             limits[group] = ErrorLimit(columns, checks.number(f"rmse of {group}", limit, 0), unit)
     return limits
 
@@ -64,7 +67,6 @@ def _columns(model: Model, names: Sequence[str]) -> tuple[int, ...]:
 
 
 def _check_angular(model: Model, names: Sequence[str], limit: str) -> None:
-    angular = {*model.angles, *model.derived, *(name for parts in model.rotations for name in parts)}
     for name in names:
-        if name not in angular:
+        if name not in _angles(model) and name not in model.derived:
             raise InputError(f"rmse of {name} must be a number, not {limit!r:.80}: only an angle may carry a unit")

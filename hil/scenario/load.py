@@ -13,7 +13,7 @@ from hil.scenario import values
 from hil.scenario.budget import Budget, parse_budget
 from hil.scenario.faults import Fault, parse_fault
 from hil.scenario.feeds import NOISE_ROLES, parse_origin, places_of
-from hil.scenario.groups import is_rotation, known_names, single_groups
+from hil.scenario.groups import is_angle, known_names, single_groups
 from hil.scenario.model_file import load_model
 from hil.scenario.options import Timing, parse_target_options, parse_timing
 from hil.scenario.overrides import assign
@@ -64,8 +64,8 @@ class Scenario:
         return single_groups(self.model, self.known_states) | budgeted
 
     def error_units(self) -> dict[str, str]:
-        """The unit "rad" for each group that is a rotation, or whose budget is an angle."""
-        turns = {name: "rad" for name, columns in self.error_groups().items() if is_rotation(self.model, columns)}
+        """The unit "rad" for each group that is a rotation or an angle, or whose budget is one."""
+        turns = {name: "rad" for name, columns in self.error_groups().items() if is_angle(self.model, columns)}
         return turns | {name: limit.unit for name, limit in self.budget.rmse.items() if limit.unit}
 
     def files(self) -> list[Path]:
