@@ -82,6 +82,28 @@ def test_zig_stands_in_for_gcc_and_a_missing_compiler_gets_its_command(monkeypat
         find_compiler(None)
 
 
+def test_risc_v_is_built_by_zig_alone():
+    assert find_compiler(None, load_profile("rv32imc")).name == "zig"
+    with pytest.raises(InputError, match="cannot build for rv32imc. Choose zig"):
+        find_compiler("gcc", load_profile("rv32imc"))
+
+
+@pytest.mark.parametrize("ours_is_writable", [True, False])
+def test_zig_gets_a_cache_where_the_home_cannot_be_written(monkeypatch, tmp_path, capsys, ours_is_writable):
+    """A file in the way stops even root."""
+    (tmp_path / "home").touch()
+    for name in ("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    monkeypatch.setenv("MCUF_CACHE", str(tmp_path / ("ours" if ours_is_writable else "home")))
+    monkeypatch.delenv("ZIG_GLOBAL_CACHE_DIR", raising=False)
+    monkeypatch.setattr(toolchain, "_zig_cache", toolchain._zig_cache.__wrapped__)
+    (tmp_path / "empty.c").write_text("int nothing;")
+    result = find_compiler("zig")._call("cc", "-c", str(tmp_path / "empty.c"), "-o", str(tmp_path / "empty.o"))
+    assert result.returncode == 0, result.stderr
+    assert any((tmp_path / "ours").glob("zig/*")) == ours_is_writable
+    assert ("Set MCUF_CACHE" in capsys.readouterr().err) != ours_is_writable
+
+
 def test_an_unknown_compiler_or_level_is_refused():
     with pytest.raises(InputError, match="unknown compiler 'armcc'"):
         find_compiler("armcc")

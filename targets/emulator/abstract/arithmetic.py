@@ -11,6 +11,7 @@ from targets.emulator.abstract.values import (
     limits,
     plus,
     settled,
+    shifted_right,
     signed,
     stride,
     unknown,
@@ -40,7 +41,9 @@ def shift_left(a: Value, count: Value, ranges: Ranges) -> Value:
 
 def shift_right(a: Value, count: Value, ranges: Ranges) -> Value:
     (low, high), (least, most) = limits(a, ranges), limits(count, ranges)
-    return a if most == 0 else between(low >> most, high >> least)
+    if least == most:
+        return shifted_right(a, most, ranges) if most else a
+    return between(low >> most, high >> least)
 
 
 def shift_right_signed(a: Value, count: Value, ranges: Ranges) -> Value:
@@ -60,10 +63,10 @@ def _bits(value: Value, ranges: Ranges) -> tuple[int, int]:
     return ones, ones | varying & ~lowest
 
 
-def _from_bits(must: int, may: int, low: int = 0, high: int = MASK) -> Value:
+def _from_bits(must: int, may: int, high: int = MASK) -> Value:
     varying = may & ~must
     step = varying & -varying
-    return between(max(must, low), min(may, high), step) if varying else must
+    return between(must, min(may, high), step) if varying else must
 
 
 def bit_and(a: Value, b: Value, ranges: Ranges) -> Value:
@@ -74,12 +77,10 @@ def bit_and(a: Value, b: Value, ranges: Ranges) -> Value:
     (must_a, may_a), (must_b, may_b) = _bits(a, ranges), _bits(b, ranges)
     if not may_a & ~must_b:
         return a
-    must, may = must_a & must_b, may_a & may_b
-    low, high = limits(a, ranges)
     # Clearing only low bits rounds down, as is done to the count of an unrolled loop.
     if isinstance(b, int) and may_a & ~b < b & -b:
-        return _from_bits(must, may, low & b, high & b)
-    return _from_bits(must, may, high=high)
+        return plus(0, shifted_right(a, (b & -b).bit_length() - 1, ranges), b & -b)
+    return _from_bits(must_a & must_b, may_a & may_b, limits(a, ranges)[1])
 
 
 def bit_or(a: Value, b: Value, ranges: Ranges) -> Value:

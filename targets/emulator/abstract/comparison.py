@@ -10,6 +10,7 @@ from targets.emulator.abstract.values import (
     Sum,
     Symbol,
     Value,
+    inwards,
     limits,
     plus,
     signed,
@@ -60,12 +61,7 @@ def _confine(value: Value, first: int, last: int, ranges: Ranges) -> bool:
     if isinstance(value, int) or last - first >= MASK:
         return True
     subject, factor = value.terms[0] if len(value.terms) == 1 else (value.terms, stride(value))
-    low, high = span(value, ranges)
-    # Move each end inwards to the nearest number that is allowed.
-    if (low - first) % WORD > last - first:
-        low += (first - low) % WORD
-    if (high - first) % WORD > last - first:
-        high -= (high - last) % WORD
+    low, high = inwards(*span(value, ranges), first, last)
     if abs(factor) == 1 and high - low > last - first:
         low, high = first, last  # no less true, and less to carry: a symbol too counts only modulo 2^32
     low, high = (low - value.base, high - value.base) if factor > 0 else (value.base - high, value.base - low)

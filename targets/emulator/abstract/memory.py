@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from targets.emulator.abstract.values import Ranges, Sum, Value, between, limits, one_of, options, settled, unknown
-from targets.emulator.addresses import FLASH, RAM, RAM_SIZE, STACK, STACK_SIZE
+from targets.emulator.addresses import FLASH, INPUT, RAM, RAM_SIZE, STACK, STACK_SIZE
 
 Places = dict[str | int, Value]  # registers by name, and words of memory by address. What is absent is unknown.
 
@@ -15,9 +15,9 @@ class UnprovenError(Exception):
 
 
 def points_into_ram(value: Value) -> bool:
-    """Whether it is an address in RAM, plus indices that are scaled as an array's could be."""
+    """Whether it is an address in or near RAM, plus indices that are scaled as an array's could be."""
     base, terms = Sum(value, ()) if isinstance(value, int) else value
-    return RAM <= base < RAM + RAM_SIZE and all(abs(factor) < RAM_SIZE for _, factor in terms)
+    return abs(base - RAM) < RAM_SIZE and all(abs(factor) < RAM_SIZE for _, factor in terms)
 
 
 class Memory:
@@ -45,8 +45,10 @@ class Memory:
         return None if size == 4 else between(least, least + 2 ** (8 * size) - 1)
 
     def name(self, places: Places, address: Value) -> Value | None:
-        """Give an unknown word that is followed a symbol, so that what is learnt of one copy holds for the next."""
-        if not isinstance(address, int) or not self._is_followed(address):
+        """A symbol for an unknown word that may be an integer. If the word is followed, the next load finds the same."""
+        if not isinstance(address, int) or address >= INPUT:
+            return unknown(is_entry=True)
+        if not self._is_followed(address):
             return None
         places[address] = value = unknown()
         return value

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 from targets.emulator.abstract.comparison import Comparison, decide, narrow, turns_left
 from targets.emulator.abstract.memory import Memory, Places, points_into_ram
-from targets.emulator.abstract.values import MASK, Ranges, Sum, Symbol, Value, hull, stride, unknown
+from targets.emulator.abstract.values import MASK, Ranges, Sum, Symbol, Value, hull, settled, stride, tighten, unknown
 
 Operand = str | int  # a register's name, or a constant
 ANY_FLAGS = 0xFFFF
+MOST_CASES = 16
 
 
 @dataclass(slots=True)
@@ -21,6 +22,7 @@ class State:
     # For a processor with condition flags: a bit for each of their 16 settings that is possible, and what set them.
     flags: int = ANY_FLAGS
     flagged: tuple[Value, ...] = ()
+    checked: Symbol | None = None  # an entry that the last branch has confined to a few values
 
     def copy(self) -> "State":
         places, ranges, guards = self.places.copy(), self.ranges.copy(), self.guards.copy()
@@ -41,13 +43,35 @@ class State:
         """This state where the comparison holds, and where it does not. Either may be this very object."""
         outcome = decide(comparison, self.ranges)
         if outcome is None:
+            tighten(comparison.left, self.ranges)
+            tighten(comparison.right, self.ranges)
+            outcome = decide(comparison, self.ranges)
+        if outcome is None:
             return self.copy()._given(comparison, True), self._given(comparison, False)
         self._note_guard(comparison, outcome)
         return (self, None) if outcome else (None, self)
 
     def _given(self, comparison: Comparison, holds: bool) -> "State | None":
         self._note_guard(comparison, holds)
-        return self if narrow(comparison, holds, self.ranges) else None
+        if not narrow(comparison, holds, self.ranges):
+            return None
+        for symbol in (side.terms[0][0] for side in comparison[:2] if isinstance(side, Sum)):
+            low, high = self.ranges.get(symbol, (0, 0))
+            if symbol.is_entry and 0 < high - low < MOST_CASES:
+                self.checked = symbol
+        return self
+
+    def cases(self) -> list["State"]:
+        """A state for each value of the entry that was checked. It is mostly an index, as of a sensor."""
+        symbol, self.checked = self.checked, None
+        if symbol is None:
+            return [self]
+        low, high = self.ranges[symbol]
+        states = [self.copy() for _ in range(low, high + 1)]
+        for value, state in enumerate(states, low):
+            state.ranges[symbol] = value, value
+            state.places = {place: settled(word, state.ranges) for place, word in self.places.items()}
+        return states
 
     def _note_guard(self, comparison: Comparison, holds: bool) -> None:
         if guard := turns_left(comparison, holds, self.ranges):
@@ -69,6 +93,7 @@ class State:
             for key, (turn, limit) in self.guards.items()
             if key in other.guards
         }
+        self.checked = None
         self.flags |= other.flags
         if self.flagged != other.flagged:
             self.flagged = ()

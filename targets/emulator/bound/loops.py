@@ -12,6 +12,7 @@ Waiting = dict[int, State]  # by the address at which each goes on
 
 WORTH_A_TRY = 4_000  # instructions spent in a loop, after which its turns are counted
 WORTH_INDUCTION = 40_000  # instructions still to come; following them is slower, but gives a closer bound
+MANY_TURNS = 32  # do as much as either
 OPEN_TURNS = 256  # that may each be the last, before a loop counts as one that data decide
 FOLLOWED_TURNS = 2048  # of any kind, before the same
 MOST_TURNS = 2**24  # by induction
@@ -38,11 +39,11 @@ def follow(turn: TakeTurn, state: State | None, assumed_turns: int | None) -> Wa
     work = turns = open_turns = 0
     may_induce = assumed_turns is None
     while state:
-        is_long = work > WORTH_A_TRY or turns >= OPEN_TURNS // 2
+        is_long = work > WORTH_A_TRY or turns >= MANY_TURNS
         before = state.copy() if may_induce and is_long else None
         done = turn(state, math.inf)
         state, work, turns = done.again, work + done.work, turns + 1
-        _send_all(exits, done.exits)
+        send_all(exits, done.exits)
         if done.exits:
             open_turns += 1
         if turns == assumed_turns:
@@ -51,9 +52,9 @@ def follow(turn: TakeTurn, state: State | None, assumed_turns: int | None) -> Wa
             may_induce, steps = False, _steps(before, state)
             if not done.exits and not any(steps.values()):
                 raise UnprovenError("a loop in {place} never ends")
-            few = min(WORTH_INDUCTION // done.work, OPEN_TURNS - open_turns if done.exits else FOLLOWED_TURNS - turns)
+            few = min(WORTH_INDUCTION // done.work, MANY_TURNS)
             if (rest := _by_induction(turn, state, steps, few, 4 * done.work + WORTH_A_TRY)) is not None:
-                return _send_all(exits, rest)
+                return send_all(exits, rest)
         if state and assumed_turns and turns > 2 * assumed_turns:
             return assumed_exits
         if state and (open_turns > OPEN_TURNS or turns > FOLLOWED_TURNS):
@@ -61,7 +62,7 @@ def follow(turn: TakeTurn, state: State | None, assumed_turns: int | None) -> Wa
     return exits
 
 
-def _send_all(waiting: Waiting, more: Waiting) -> Waiting:
+def send_all(waiting: Waiting, more: Waiting) -> Waiting:
     for address, state in more.items():
         send(waiting, address, state)
     return waiting

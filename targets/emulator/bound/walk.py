@@ -18,7 +18,7 @@ from targets.emulator.addresses import OUTPUT, STACK, STACK_SIZE, slot
 from targets.emulator.bound import helpers, loops
 from targets.emulator.bound.blocks import Block, Blocks
 from targets.emulator.bound.graph import Loop, Order, weak_order
-from targets.emulator.bound.loops import Turn, Waiting, send
+from targets.emulator.bound.loops import Turn, Waiting, send, send_all
 from targets.emulator.image import Image
 
 MOST_WORK = 4_000_000  # instructions followed
@@ -62,6 +62,7 @@ class Walk:
         self._functions: dict[int, _Function] = {}
         self._summaries: dict[int, _Summary] = {}
         self._calls: list[tuple[_Function, int]] = []  # each with its return address
+        self._in_case = False
         self._work = 0
         self._most_work: float = MOST_WORK
         self._top, self._deepest = _TOP, 0  # where the glue left the stack, and the most taken below that
@@ -103,12 +104,27 @@ class Walk:
         return function
 
     def _run(self, order: Order, waiting: Waiting) -> None:
-        for part in order:
-            if isinstance(part, int):
-                if part in waiting:
-                    self._block(part, waiting.pop(part), waiting)
-            elif not part.members.isdisjoint(waiting):
-                self._loop(part, waiting)
+        for position, part in enumerate(order):
+            if isinstance(part, Loop):
+                if not part.members.isdisjoint(waiting):
+                    self._loop(part, waiting)
+            elif part in waiting:
+                state = waiting.pop(part)
+                if state.checked and not self._in_case:
+                    self._by_cases(order[position:], part, state, waiting)
+                else:
+                    self._block(part, state, waiting)
+
+    def _by_cases(self, order: Order, first: int, state: State, waiting: Waiting) -> None:
+        """Keep the cases apart until the function returns or the loop goes round, so that each has its own sizes."""
+        self._in_case = True
+        try:
+            for case in state.cases():
+                own = {first: case}
+                self._run(order, own)
+                send_all(waiting, own)
+        finally:
+            self._in_case = False
 
     def _loop(self, loop: Loop, waiting: Waiting) -> None:
         self._run(loop.body, waiting)  # for paths that enter it in the middle
@@ -118,8 +134,7 @@ class Walk:
             exits = loops.follow(functools.partial(self._turn, loop), waiting.pop(loop.head, None), assumed)
         except UnprovenError as error:
             raise self._placed(error, loop.head) from None
-        for address, state in exits.items():
-            send(waiting, address, state)
+        send_all(waiting, exits)
 
     def _turn(self, loop: Loop, state: State, allowance: float) -> Turn:
         waiting: Waiting = {}

@@ -79,7 +79,7 @@ def _effects(each: Instruction) -> list[Effect] | None:
         return [*effects, entry, _shifted(_SCRATCH, "lsl", 1), compute(PC, words.add, _SCRATCH, each.address + 4)]
     if name == "vmov":
         return _float_move(each, parts)
-    if name == "vmrs":
+    if name == "vmrs" or (name in ("mrs", "msr") and "apsr" in each.operands):
         return [State.forget_flags, forget(each.writes)]
     if _NOTHING.fullmatch(name):
         return []
