@@ -1,5 +1,6 @@
 """What the proof takes each instruction to do, against what the emulated core does."""
 
+import itertools
 import random
 
 import numpy as np
@@ -103,9 +104,7 @@ def test_each_block_of_a_run_ends_in_a_state_that_covers_the_cores(tmp_path, cor
     blocks, memory = Blocks(machine.image, machine.costs, lambda state: None), Memory(machine.image.code, 0, (), ())
     jumps = {each.end for each in machine.image.instructions if each.jumps}
     known = total = 0
-    for (address, size, before, flags), (following, _, after, flags_after) in zip(
-        snapshots, snapshots[1:], strict=False
-    ):
+    for (address, size, before, flags), (following, _, after, flags_after) in itertools.pairwise(snapshots):
         if address + size not in jumps:
             continue  # the emulator cut the block at the end of a page
         places = dict(before)

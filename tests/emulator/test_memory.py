@@ -13,7 +13,8 @@ SOURCE = """
 __attribute__((noinline)) void harness_mark(void) { __asm__ volatile("" ::: "memory"); }
 void harness_run(char *to, const char *from, int count, int choice)
 {
-    char *result = choice == 0 ? memcpy(to, from, count) : choice == 1 ? memmove(to, from, count) : memset(to, 0x1A5, count);
+    char *result = choice == 0 ? memcpy(to, from, count) : choice == 1 ? memmove(to, from, count)
+                                                                       : memset(to, 0x1A5, count);
     if (result == to) {
         harness_mark();
     }

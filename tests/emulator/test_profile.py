@@ -84,7 +84,7 @@ def test_zig_stands_in_for_gcc_and_a_missing_compiler_gets_its_command(monkeypat
 
 def test_risc_v_is_built_by_zig_alone():
     assert find_compiler(None, load_profile("rv32imc")).name == "zig"
-    with pytest.raises(InputError, match="cannot build for rv32imc. Choose zig"):
+    with pytest.raises(InputError, match=r"cannot build for rv32imc\. Choose zig"):
         find_compiler("gcc", load_profile("rv32imc"))
 
 

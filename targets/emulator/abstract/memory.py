@@ -45,7 +45,7 @@ class Memory:
         return None if size == 4 else between(least, least + 2 ** (8 * size) - 1)
 
     def name(self, places: Places, address: Value) -> Value | None:
-        """A symbol for an unknown word that may be an integer. If the word is followed, the next load finds the same."""
+        """A symbol for an unknown word that may be an integer. If it is followed, the next load finds the same."""
         if not isinstance(address, int) or address >= INPUT:
             return unknown(is_entry=True)
         if not self._is_followed(address):
