@@ -21,6 +21,7 @@ from targets.export.text import comment, fixed, harmless, template, with_remarks
 
 _ON_BITS = ("sqrt", "infinity", "not_a_number", "low_bits_as_exponent", "exponent_over_whole", "significand")
 _PROMISED_SIZES = ("N", "E", "M", "OUTPUTS", "COLUMNS", "SLOTS")  # the header has these, though no field may need them
+_LEAST_INT_MAX = 32_767
 _FORMATS = {
     "float32": {"real": "float", "bits": "uint32_t", "fraction": 23, "bias": 127, "width": 4},
     "float64": {"real": "double", "bits": "uint64_t", "fraction": 52, "bias": 1023, "width": 8},
@@ -39,8 +40,22 @@ def _printed(model: Model, settings: Settings, prefix: str) -> dict[str, str]:
     parts = {"summary": summary, **_FORMATS[settings.precision]}
     return {
         f"{prefix}.h": template("filter.h", prefix, **library.header(), **parts),
-        f"{prefix}.c": template("filter.c", prefix, body=library.source(), **parts),
+        f"{prefix}.c": template("filter.c", prefix, body=library.source(), **_ints(model, settings), **parts),
     }
+
+
+def _ints(model: Model, settings: Settings) -> dict[str, object]:
+    """The bytes that an int must have, and the reason if that is more than C's least."""
+    sensors = [*model.sensors.values(), *model.constraints.values()]
+    needs = {
+        "max_substeps is above 32766": model.substep and model.max_substeps + 1,
+        "max_iterations is above 32767": settings.iteration_cap,
+        # Each of these has a bit in a mask.
+        "a sensor has more than 15 outputs": 2 ** max(len(each.outputs) for each in sensors) - 1,
+        "it starts itself, with more than 14 sensors": model.starts_itself and 2 ** (len(model.sensors) + 1) - 1,
+    }
+    reasons = [reason for reason, largest in needs.items() if largest and largest > _LEAST_INT_MAX]
+    return {"int_width": 4, "int_reason": f": {reasons[0]}"} if reasons else {"int_width": 2, "int_reason": ""}
 
 
 class _Library:
@@ -106,6 +121,8 @@ class _Library:
         primitives = [name for name in ("bits", "abs", *_ON_BITS) if name in called or name == "bits"]
         if "count_substeps" in called:
             primitives.append("noinline")
+        if printer.has_masks:
+            primitives.append("masks")
         return "\n\n".join(
             [
                 "\n".join(with_remarks([self._define(name) for name in module.constants if name in named])),

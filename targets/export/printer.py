@@ -32,7 +32,7 @@ _SIGNS: dict[type, tuple[str, int]] = {
     ast.Or: ("||", _LOGIC),
     ast.USub: ("-", _UNARY),
     ast.Not: ("!", _UNARY),
-    ast.Invert: ("~", _UNARY),
+    ast.Invert: ("~", _BITS),
 }
 _TAKEN_BY_LIBC = ("abs", "sqrt", "exp", "log", "sin", "cos", "atan2", "infinity", "significand")
 
@@ -41,6 +41,10 @@ def _root(place: ast.expr) -> str:
     while isinstance(place, ast.Attribute | ast.Subscript):
         place = place.value
     return ast.unparse(place)
+
+
+def _is_bitwise(node: ast.expr) -> bool:
+    return isinstance(node, ast.BinOp | ast.UnaryOp) and _SIGNS[type(node.op)][1] == _BITS
 
 
 def _blocks(statement: ast.stmt) -> list[list[ast.stmt]]:
@@ -77,6 +81,7 @@ class Printer:
         self._module, self._api, self._structs = module, api, structs
         self._writes: dict[str, list[bool]] = {}  # by function, whether it writes through each parameter
         self.constants: set[str] = set()
+        self.has_masks = False  # whether any function calls those of masks.c
 
     def function(self, node: ast.FunctionDef) -> str:
         self._scope, self._unrolled = self._module.scope(node), loops_to_unroll(node, self._module)
@@ -160,6 +165,8 @@ class Printer:
             return [*hint, head, *self._block(node.body, declared | {name}, inner), f"{indent}}}"]
         if isinstance(node, ast.Assign):
             code = f"{declaration}{self._text(node.targets[0])} = {self._text(node.value)}"
+        elif isinstance(node, ast.AugAssign) and _is_bitwise(whole := ast.BinOp(node.target, node.op, node.value)):
+            code = f"{self._text(node.target)} = {self._text(whole)}"
         elif isinstance(node, ast.AugAssign):
             code = f"{self._text(node.target)} {_SIGNS[type(node.op)][0]}= {self._text(node.value)}"
         elif isinstance(node, ast.Return):
@@ -203,16 +210,22 @@ class Printer:
                 return f"{self._text(array)}.{self._api.parameters[place]}", _ATOM
             case ast.Subscript(array):
                 return self._text(array) + "".join(f"[{self._text(index)}]" for index in indices(node)), _ATOM
+            case ast.UnaryOp() | ast.BinOp() if _is_bitwise(node):
+                self.has_masks = True
+                return f"as_int({self._bits(node)})", _ATOM
+            case ast.BinOp(left, ast.Mult(), right) if self._is_one(left) or self._is_one(right):
+                return self._ranked(right if self._is_one(left) else left)  # MISRA C counts it as dead code
             case ast.UnaryOp(op, operand):
                 return _SIGNS[type(op)][0] + self._text(operand, _ATOM), _UNARY
             case ast.BinOp(left, op, right):
                 sign, rank = _SIGNS[type(op)]
-                near, far = (_UNARY, _UNARY) if rank == _BITS else (rank, rank + 1)
-                return f"{self._text(left, near)} {sign} {self._text(right, far)}", rank
+                return f"{self._text(left, rank)} {sign} {self._text(right, rank + 1)}", rank
             case ast.Compare(left, [comparison], [right]):
-                return f"{self._text(left, _SUM)} {_SIGNS[type(comparison)][0]} {self._text(right, _SUM)}", _COMPARISON
+                return f"{self._compared(left)} {_SIGNS[type(comparison)][0]} {self._compared(right)}", _COMPARISON
             case ast.BoolOp(op, values):
                 return f" {_SIGNS[type(op)][0]} ".join(self._text(value, _COMPARISON) for value in values), _LOGIC
+            case ast.IfExp(test, ast.Constant(1), ast.Constant(0)) if self._scope.type_of(node).kind == "int":
+                return f"(int){self._text(test, _ATOM)}", _UNARY
             case ast.IfExp(test, a, b) | ast.Call(ast.Name("where"), [test, a, b]):
                 return f"{self._text(test, _LOGIC)} ? {self._text(a, _LOGIC)} : {self._text(b, _LOGIC)}", _CHOICE
             case ast.Call(ast.Name("every_lane"), [operand]):
@@ -224,6 +237,25 @@ class Printer:
             case ast.Call(ast.Name(name), args):
                 return f"{self._name(name)}({', '.join(map(self._argument, args))})", _ATOM
         raise AssertionError(f"the subset has grown past this printer: {ast.unparse(node)}")
+
+    def _bits(self, node: ast.expr, brackets: bool = False) -> str:
+        """An expression of ints, in unsigned arithmetic."""
+        match node:
+            case ast.Constant(int(value)) if value >= 0:
+                return f"{value}u"
+            case ast.UnaryOp(ast.Invert(), operand):
+                return f"~{self._bits(operand, brackets=True)}"
+            case ast.BinOp(left, op, right) if _is_bitwise(node):
+                text = f"{self._bits(left, brackets=True)} {_SIGNS[type(op)][0]} {self._bits(right, brackets=True)}"
+                return f"({text})" if brackets else text
+        return f"as_bits({self._text(node)})"
+
+    def _is_one(self, node: ast.expr) -> bool:
+        return isinstance(node, ast.Name) and repr(self._module.constants.get(node.id)) == "1"
+
+    def _compared(self, node: ast.expr) -> str:
+        is_status = isinstance(node, ast.Name) and node.id in Status.__members__
+        return f"(int){self._text(node)}" if is_status else self._text(node, _SUM)
 
     def _is_inline(self, node: ast.expr) -> bool:
         """Whether this is a part of the filter whose fields are the filter's own."""

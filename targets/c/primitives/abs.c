@@ -5,6 +5,9 @@ static real real_abs(real x)
 #elif defined(__GNUC__)
     return __builtin_fabs(x);
 #else
-    return x <= 0 ? 0 - x : x;
+    encoding number;
+    number.value = x;
+    number.bits &= ~(real_bits)0 >> 1;
+    return number.value;
 #endif
 }

@@ -3,6 +3,6 @@ static real exponent_over_whole(real x)
 {
     encoding number;
     number.value = x;
-    number.bits = (number.bits >> FRACTION_WIDTH) | ((real_bits)(BIAS + FRACTION_WIDTH) << FRACTION_WIDTH);
+    number.bits = (number.bits >> FRACTION_WIDTH) | (((real_bits)BIAS + (real_bits)FRACTION_WIDTH) << FRACTION_WIDTH);
     return number.value;
 }

@@ -1,6 +1,6 @@
 static real real_infinity(void)
 {
     encoding number;
-    number.bits = (real_bits)(2 * BIAS + 1) << FRACTION_WIDTH;
+    number.bits = ((2u * (real_bits)BIAS) + 1u) << FRACTION_WIDTH;
     return number.value;
 }

@@ -1,6 +1,6 @@
 static real not_a_number(void)
 {
     encoding number;
-    number.bits = (real_bits)(4 * BIAS + 3) << (FRACTION_WIDTH - 1);
+    number.bits = ((4u * (real_bits)BIAS) + 3u) << ((unsigned)FRACTION_WIDTH - 1u);
     return number.value;
 }

@@ -45,7 +45,8 @@ static real real_sqrt(real x)
     }
     /* Halve the exponent. If it is odd, a factor of two moves to the significand. */
     exponent += BIAS;
-    rest <<= 1 + (exponent & 1);
+    const real_bits odd = (real_bits)exponent & 1u;
+    rest <<= odd + 1u;
     /* One more bit than is kept. A root never lies halfway, so that bit alone settles the rounding. */
     real_bits root = 0u;
     for (real_bits bit = (real_bits)2 << FRACTION_WIDTH; bit != 0u; bit >>= 1) {
@@ -56,7 +57,8 @@ static real real_sqrt(real x)
         }
         rest <<= 1;
     }
-    number.bits = ((real_bits)(exponent / 2 - 1) << FRACTION_WIDTH) + (root + 1u) / 2u;
+    const int halved = exponent / 2 - 1;
+    number.bits = ((real_bits)halved << FRACTION_WIDTH) + (root + 1u) / 2u;
     return number.value;
 #endif
 }
