@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from mcuf_nb import builtin_model
-from mcuf_nb.model import with_start
+from mcuf_nb.model import with_parameters, with_start
 from mcuf_nb.settings import KINDS, PRECISIONS, Settings
 from targets.export import library_files
 from tests.core.problems import PENDULUM, ROVER, random_problem, rough_events, with_outliers
 from tests.core.test_pitfalls import BENCH
 from tests.export.building import C99, SANITIZERS, STRICT, export, run, selftest, unused_names
+from tests.link.cases import ranges
 
 MIXED = random_problem("mixed")[0]
 
@@ -85,6 +86,19 @@ def test_selftest_fails_when_the_filter_is_tampered_with(tmp_path):
     source = tmp_path / "mcuf.c"
     source.write_text(source.read_text().replace("9.81", "9.8100000001"))
     assert "FAILED: step 1 " in selftest(tmp_path, status=1)
+
+
+def test_fields_set_in_c_tune_the_filter_as_the_scenario_would(tmp_path):
+    model, events = builtin_model("range_2d"), ranges()
+    tuned = with_parameters(model, {"tag_height": 1.5, "range_variance": 0.25})
+    export(tmp_path, tuned, Settings(precision="float32", Q_scale=3, R_scale=2), events)
+    export(tmp_path, model, Settings(precision="float32"))
+    assert "FAILED" in selftest(tmp_path, status=1)
+    fields = "kf->parameters.tag_height = 1.5f; kf->parameters.range_variance = 0.25f;"
+    fields += "kf->Q_scale = 3; kf->R_scale[MCUF_SENSOR_UWB] = 2;"
+    harness = tmp_path / "example/harness.c"
+    harness.write_text(harness.read_text().replace("mcuf_init(kf);", f"mcuf_init(kf); {fields}"))
+    assert "passed" in selftest(tmp_path)
 
 
 def test_fast_math_is_refused(tmp_path):

@@ -5,6 +5,7 @@ import itertools
 import pytest
 
 from mcuf_nb import Status, builtin_model
+from mcuf_nb.model import with_start
 from mcuf_nb.models import BUILTIN
 from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import KINDS, PRECISIONS, Settings
@@ -15,7 +16,8 @@ from tests.core.problems import PENDULUM, random_problem, rough_events, with_out
 
 pytest.importorskip("unicorn")
 
-MODELS = {name: builtin_model(name) for name in BUILTIN} | {"pendulum": PENDULUM}
+INERTIAL = ("attitude", "gnss_ins")
+MODELS = {name: builtin_model(name) for name in BUILTIN if name not in INERTIAL} | {"pendulum": PENDULUM}
 MODELS |= {"mixed": with_outliers(random_problem("mixed")[0]), "large": random_problem("large")[0]}
 
 
@@ -35,6 +37,14 @@ def assert_parity(core, model, settings):
 @pytest.mark.parametrize("name", MODELS)
 def test_guarded(name, precision, core):
     assert_parity(core, MODELS[name], Settings(precision=precision))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("core", ["cortex-m4f", "rv32imfc"])
+@pytest.mark.parametrize("name", INERTIAL)
+def test_the_inertial_models(name, core):
+    model = builtin_model(name)
+    assert_parity(core, with_start(model, x0=model.x0), Settings(precision="float32"))
 
 
 @pytest.mark.parametrize(("kind", "core"), list(zip(itertools.cycle(KINDS[:-1]), CORES)))

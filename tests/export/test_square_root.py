@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mcuf_nb.settings import PRECISIONS, Settings
-from tests.core.problems import ROVER
+from tests.core.problems import PENDULUM
 from tests.export.building import export, run
 
 ROOTS = """
@@ -17,7 +17,7 @@ void roots(real *x, int count) { while (count--) { x[count] = real_sqrt(x[count]
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 def test_correctly_rounded(tmp_path, precision):
-    export(tmp_path, ROVER, Settings("ekf", precision=precision))
+    export(tmp_path, PENDULUM, Settings("ukf", precision=precision))
     (tmp_path / "roots.c").write_text(ROOTS)
     run(tmp_path, "gcc", "-O2", "-DNO_INLINE_ASSEMBLY", "-shared", "-fPIC", "roots.c", "-o", "roots.so")
     rng, limits, bits = np.random.default_rng(0), np.finfo(precision), f"u{np.dtype(precision).itemsize}"
