@@ -19,8 +19,9 @@ from mcuf_nb import Filter, Model, Sensor, builtin_model
 def tangle(x, dt):
     '''Ten coupled states through Euler steps: about 5,000 operations, a tenth of them sines.'''
     x = list(x)
-    for k in range(50):
-        x = [x[i] + dt * (math.sin(x[i - 1]) * x[i - 2] - (0.5 + 0.01 * k) * x[i] * x[i - 3] + x[i - 4] - x[i - 5]) for i in range(10)]
+    for k in range(55):
+        pulls = [math.sin(x[i - 1]) * x[i - 2] - (0.5 + 0.01 * k) * x[i] * x[i - 3] for i in range(10)]
+        x = [x[i] + dt * (pulls[i] + x[i - 4] - x[i - 5]) for i in range(10)]
     return x
 
 def ring(x, dt):

@@ -5,7 +5,9 @@ once do not meet, and a damaged entry is noticed before its machine code is load
 """
 
 import atexit
+import contextlib
 import functools
+import gc
 import hashlib
 import inspect
 import os
@@ -13,7 +15,7 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -47,8 +49,21 @@ def entry_point(recipe: Recipe, label: str) -> Compiled:
     key = hashlib.sha256(f"{_environment()}{recipe!r}".encode()).hexdigest()[:32]
     with _lock:
         if key not in _loaded:
-            _loaded[key] = _load_or_build(recipe, key, label)
+            with _without_collection():
+                _loaded[key] = _load_or_build(recipe, key, label)
         return _loaded[key]
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Compiling makes millions of objects that all stay in use, and searching them for garbage takes a tenth of it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @functools.cache

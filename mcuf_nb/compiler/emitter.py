@@ -9,11 +9,15 @@ import functools
 from typing import Any, NamedTuple
 
 import numba
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.dispatcher import Dispatcher
 
-from mcuf_nb.compiler.intrinsics import DEFINITIONS
-from mcuf_nb.compiler.source import names_in, parse_function
+from mcuf_nb.compiler.source import calls_in, names_in, parse_function, walk
+
+MOST_INLINED = 32  # calls of exp, sin and the like in one function. LLVM's time grows as the square of what it inlines
+LONGEST_VECTORISED = 2_000  # nodes in a loop that LLVM may try to vectorise, for the same reason
 
 
 class _Value(NamedTuple):
@@ -30,16 +34,28 @@ def emitted(module: dict[str, Any], text: str) -> Any:
             codes = cgutils.unpack_tuple(builder, values[0], len(arguments))
             given = zip(function.args.args, arguments, codes, strict=True)
             names = {name.arg: _Value(kind, code) for name, kind, code in given}
-            _Emitter(module, context, builder).block(function.body, names)
+            calls = sum(isinstance(module.get(name), Dispatcher) for name, _ in calls_in(function))
+            _Emitter(module, context, builder, calls <= MOST_INLINED).block(function.body, names)
 
         return types.none(arguments), emit
 
     return numba.extending.intrinsic(definition)
 
 
+def _leave_scalar(branch: Any) -> None:
+    """Mark the loop that this branch closes as vectorised already."""
+    module = branch.module
+    hint = module.add_metadata(["llvm.loop.isvectorized", ir.IntType(32)(1)])
+    # LLVM knows a loop's metadata by its naming itself first.
+    identity = module.add_metadata([branch.parent.name, hint])
+    identity.operands = (identity, hint)
+    branch.set_metadata("llvm.loop", identity)
+
+
 class _Emitter:
-    def __init__(self, module: dict[str, Any], context: Any, builder: Any) -> None:
+    def __init__(self, module: dict[str, Any], context: Any, builder: Any, inlines: bool) -> None:
         self._module, self._context, self._builder = module, context, builder
+        self._inlines = inlines
         self._resolve = functools.cache(self._resolve_afresh)
 
     def block(self, statements: list[ast.stmt], names: dict[str, _Value]) -> None:
@@ -71,6 +87,9 @@ class _Emitter:
             self.block(loop.body, inner)
             for name, slot in slots.items():
                 builder.store(inner[name].code, slot)
+            latch = builder.block
+        if len(walk(loop)) > LONGEST_VECTORISED:
+            _leave_scalar(latch.terminator)
         names.update(loaded())
 
     def _value(self, node: ast.expr, names: dict[str, _Value]) -> _Value:
@@ -90,9 +109,26 @@ class _Emitter:
 
     def _resolve_afresh(self, name: str, *kinds: Any) -> tuple[Any, Any]:
         callee, context = self._module[name], self._context
-        if callee in DEFINITIONS:
-            signature, emit = DEFINITIONS[callee](None, *kinds)
-            return signature.return_type, lambda builder, codes: emit(context, builder, signature, codes)
-        kernel = numba.typeof(callee)
-        signature = context.typing_context.resolve_function_type(kernel, kinds, {})
-        return signature.return_type, context.get_function(kernel, signature)
+        if not isinstance(callee, Dispatcher):
+            signature, emit = callee(*kinds)
+            return signature.return_type, lambda builder, codes: emit(builder, *codes)
+        kinds = tuple(map(types.unliteral, kinds))
+        callee.compile(kinds)
+        compiled, module = callee.overloads[kinds], self._builder.module
+        context.add_linking_libs([compiled.library])
+        result, kernel = compiled.signature.return_type, context.declare_function(module, compiled.fndesc)
+
+        def call(builder: Any, codes: Any) -> Any:
+            # A kernel raises nothing, so its status is not looked at.
+            return context.call_conv.call_function(builder, kernel, result, kinds, codes)[1]
+
+        if self._inlines:
+            return result, call
+        # Only elementary functions are called from here, so this one touches no memory.
+        signature = ir.FunctionType(context.get_value_type(result), [context.get_value_type(kind) for kind in kinds])
+        outer = ir.Function(module, signature, module.get_unique_name(f"{self._builder.function.name}.{name}"))
+        for attribute in ("noinline", "readnone", "nounwind"):
+            outer.attributes.add(attribute)
+        inner = ir.IRBuilder(outer.append_basic_block())
+        inner.ret(call(inner, outer.args))
+        return result, lambda builder, codes: builder.call(outer, codes)

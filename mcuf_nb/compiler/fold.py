@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Container, Mapping
 from typing import Any
 
-from mcuf_nb.compiler.source import calls_in, comment_in, names_in
+from mcuf_nb.compiler.source import calls_in, comment_in, walk
 
 _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
@@ -41,9 +41,10 @@ class Folder(ast.NodeTransformer):
         """Fold in place, until nothing more changes."""
         size = -1
         self._docstring = function.body[0] if function.body else None
-        while size != (size := sum(1 for _ in ast.walk(function))):
-            self._stores = Counter(names_in(function, ast.Store))
-            self._loads = set(names_in(function, ast.Load))
+        while size != (size := len(nodes := walk(function))):
+            names = [node for node in nodes if isinstance(node, ast.Name)]
+            self._stores = Counter(name.id for name in names if isinstance(name.ctx, ast.Store))
+            self._loads = {name.id for name in names if isinstance(name.ctx, ast.Load)}
             function.body = self._block(function.body)
             self._locals.clear()
 
@@ -112,7 +113,7 @@ class Folder(ast.NodeTransformer):
         if node.iter.args[2:] and self.static(node.iter.args[2]) == 1:
             node.iter.func, node.iter.args = ast.Name("range", ast.Load()), node.iter.args[:2]
         bounds = [self.static(bound) for bound in node.iter.args]
-        breaks = any(isinstance(inner, ast.Break) for inner in ast.walk(node))
+        breaks = any(isinstance(inner, ast.Break) for inner in walk(node))
         if len(bounds) < 3 and None not in bounds and len(passes := range(*bounds)) <= 1 and not breaks:
             name = ast.unparse(node.target)
             self._locals[name] = ast.Constant(passes.start)
@@ -123,7 +124,10 @@ class Folder(ast.NodeTransformer):
         return [node] if node.body else []
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
-        return copy.copy(self._locals.get(node.id, node))
+        return copy.copy(self._locals[node.id]) if node.id in self._locals else node
+
+    def visit_Constant(self, node: ast.Constant) -> ast.expr:
+        return node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
         value = self._fixed.get(node.attr)
@@ -152,8 +156,7 @@ class Folder(ast.NodeTransformer):
         return node if node.values[1:] else node.values[0] if node.values else ast.Constant(not decisive)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        self.generic_visit(node)
-        left, right = node.left, node.right
+        left, right = node.left, node.right = self.visit(node.left), self.visit(node.right)
         if _is_literal(left) and _is_literal(right) and (known := self.static(node)) is not None:
             return ast.Constant(known)
         if _is_literal(right, 0) and isinstance(node.op, ast.Add | ast.Sub | ast.RShift):

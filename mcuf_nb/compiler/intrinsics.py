@@ -10,11 +10,10 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function, raw_memmove
+from numba.core.typing.templates import AbstractTemplate, infer_global
 
 from mcuf_nb.compiler.vector import Vector, broadcast, widest
 
-# From each intrinsic to its definition, which takes the types of a call and gives its signature and code.
-DEFINITIONS: dict[Any, Callable[..., Any]] = {}
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 # Python's own performance counter, which exists on every system. It took an argument when it became public.
@@ -24,13 +23,22 @@ llvmlite.binding.add_symbol("mcuf_clock", ctypes.cast(_CLOCK, ctypes.c_void_p).v
 
 
 def intrinsic(definition: Callable[..., Any]) -> Any:
-    made = numba.extending.intrinsic(definition)
-    DEFINITIONS[made] = definition
-    return made
+    """Make a function callable from kernels. From Python, it takes the types of a call, and gives a signature and code.
 
+    Numba's decorator of this name does the same, but scans all its registries at each use.
+    """
 
-def _lowered(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Any]:
-    return signature, lambda context, builder, _, args: emit(builder, *args)
+    def generic(template: Any, kinds: Any, keywords: Any) -> Any:
+        return (definition(*kinds) or [None])[0]
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = definition(*signature.args)[1](builder, *values)
+        return context.get_dummy_value() if signature.return_type == types.none else result
+
+    template = type(definition.__name__, (AbstractTemplate,), {"key": definition, "generic": generic})
+    infer_global(definition, types.Function(template))
+    numba.extending.lower_builtin(definition, types.VarArg(types.Any))(lower)
+    return definition
 
 
 def _item(kind: Any) -> Any:
@@ -44,7 +52,7 @@ def _llvm(name: str, kind: Any) -> tuple[Any, Any]:
         function = get_or_insert_function(builder.module, ir.FunctionType(x.type, [x.type]), f"llvm.{name}.{suffix}")
         return builder.call(function, [x])
 
-    return _lowered(kind(kind), emit)
+    return kind(kind), emit
 
 
 def _on_bits(kind: Any, change: Callable[..., Any]) -> tuple[Any, Any]:
@@ -58,13 +66,13 @@ def _on_bits(kind: Any, change: Callable[..., Any]) -> tuple[Any, Any]:
         changed = change(builder, bits, lambda value: broadcast(builder, word(value), kind), *widths)
         return builder.bitcast(changed, x.type)
 
-    return _lowered(kind(kind), emit)
+    return kind(kind), emit
 
 
 def _operator(on_reals: str, on_ints: str, *sign: str) -> Any:
     """An operator, by the names of its LLVM instructions."""
 
-    def operator(context: Any, a: Any, b: Any) -> Any:
+    def operator(a: Any, b: Any) -> Any:
         if isinstance(a, types.Integer) and isinstance(b, types.Integer):
             a = b = types.int64
         elif _item(a) != _item(b):
@@ -77,7 +85,7 @@ def _operator(on_reals: str, on_ints: str, *sign: str) -> Any:
             instruction = getattr(builder, on_ints if kind == types.int64 else on_reals)
             return instruction(*sign, *(broadcast(builder, side, kind) for side in sides))
 
-        return _lowered(result(a, b), emit)
+        return result(a, b), emit
 
     return intrinsic(operator)
 
@@ -90,52 +98,52 @@ BitAnd, BitOr, LShift, RShift = (_operator("", name) for name in ("and_", "or_",
 
 
 @intrinsic
-def USub(context: Any, x: Any) -> Any:
+def USub(x: Any) -> Any:
     kind = types.unliteral(x)
-    return _lowered(kind(kind), ir.IRBuilder.neg if kind == types.int64 else ir.IRBuilder.fneg)
+    return kind(kind), ir.IRBuilder.neg if kind == types.int64 else ir.IRBuilder.fneg
 
 
 @intrinsic
-def Invert(context: Any, x: Any) -> Any:
-    return _lowered(types.unliteral(x)(types.unliteral(x)), ir.IRBuilder.not_)
+def Invert(x: Any) -> Any:
+    return types.unliteral(x)(types.unliteral(x)), ir.IRBuilder.not_
 
 
 Not = Invert
 
 
 @intrinsic
-def plain(context: Any, x: Any) -> Any:
+def plain(x: Any) -> Any:
     """A literal as any other value of its type."""
-    return _lowered(types.unliteral(x)(types.unliteral(x)), lambda builder, value: value)
+    return types.unliteral(x)(types.unliteral(x)), lambda builder, value: value
 
 
 @intrinsic
-def truncate(context: Any, x: Any) -> Any:
-    return _lowered(types.int64(x), lambda builder, value: builder.fptosi(value, _INT64))
+def truncate(x: Any) -> Any:
+    return types.int64(x), lambda builder, value: builder.fptosi(value, _INT64)
 
 
 @intrinsic
-def to_real(context: Any, count: Any, like: Any) -> Any:
-    return _lowered(like(types.int64, like), lambda builder, value, x: builder.sitofp(value, x.type))
+def to_real(count: Any, like: Any) -> Any:
+    return like(types.int64, like), lambda builder, value, x: builder.sitofp(value, x.type)
 
 
 @intrinsic
-def sqrt(context: Any, x: Any) -> Any:
+def sqrt(x: Any) -> Any:
     return _llvm("sqrt", x)
 
 
 @intrinsic
-def magnitude(context: Any, x: Any) -> Any:
+def magnitude(x: Any) -> Any:
     return _llvm("fabs", x)
 
 
 @intrinsic
-def low_bits_as_exponent(context: Any, x: Any) -> Any:
+def low_bits_as_exponent(x: Any) -> Any:
     return _on_bits(x, lambda builder, bits, constant, fraction, _: builder.shl(bits, constant(fraction)))
 
 
 @intrinsic
-def significand(context: Any, x: Any) -> Any:
+def significand(x: Any) -> Any:
     def change(builder: Any, bits: Any, constant: Any, fraction: int, exponent: int) -> Any:
         one = (2 ** (exponent - 1) - 1) << fraction
         return builder.or_(builder.and_(bits, constant(2**fraction - 1)), constant(one))
@@ -144,7 +152,7 @@ def significand(context: Any, x: Any) -> Any:
 
 
 @intrinsic
-def exponent_over_whole(context: Any, x: Any) -> Any:
+def exponent_over_whole(x: Any) -> Any:
     def change(builder: Any, bits: Any, constant: Any, fraction: int, exponent: int) -> Any:
         whole = (2 ** (exponent - 1) - 1 + fraction) << fraction
         return builder.or_(builder.lshr(bits, constant(fraction)), constant(whole))
@@ -153,7 +161,7 @@ def exponent_over_whole(context: Any, x: Any) -> Any:
 
 
 @intrinsic
-def where(context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     if_true, if_false = types.unliteral(if_true), types.unliteral(if_false)
     result = widest(if_true, if_false)
     if isinstance(condition, Vector):
@@ -162,19 +170,19 @@ def where(context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     def emit(builder: Any, test: Any, *arms: Any) -> Any:
         return builder.select(test, *(broadcast(builder, arm, result) for arm in arms))
 
-    return _lowered(result(condition, if_true, if_false), emit)
+    return result(condition, if_true, if_false), emit
 
 
 @intrinsic
-def every_lane(context: Any, value: Any, width: Any) -> Any:
+def every_lane(value: Any, width: Any) -> Any:
     if not isinstance(width, types.IntegerLiteral):
         return None
     vector = Vector(_item(value), width.literal_value)
-    return _lowered(vector(value, width), lambda builder, x, _: broadcast(builder, x, vector))
+    return vector(value, width), lambda builder, x, _: broadcast(builder, x, vector)
 
 
 @intrinsic
-def load_lanes(context: Any, base: Any, index: Any, width: Any) -> Any:
+def load_lanes(base: Any, index: Any, width: Any) -> Any:
     if not isinstance(width, types.IntegerLiteral):
         return None
 
@@ -182,11 +190,11 @@ def load_lanes(context: Any, base: Any, index: Any, width: Any) -> Any:
         vector = ir.VectorType(start.type.pointee, width.literal_value)
         return builder.load(builder.bitcast(builder.gep(start, [offset]), vector.as_pointer()), align=4)
 
-    return _lowered(Vector(base.dtype, width.literal_value)(base, types.int64, width), emit)
+    return Vector(base.dtype, width.literal_value)(base, types.int64, width), emit
 
 
 @intrinsic
-def store_lanes(context: Any, base: Any, index: Any, value: Any, width: Any) -> Any:
+def store_lanes(base: Any, index: Any, value: Any, width: Any) -> Any:
     if not isinstance(width, types.IntegerLiteral):
         return None
 
@@ -194,25 +202,25 @@ def store_lanes(context: Any, base: Any, index: Any, value: Any, width: Any) -> 
         lanes = broadcast(builder, x, Vector(base.dtype, width.literal_value))
         builder.store(lanes, builder.bitcast(builder.gep(start, [offset]), lanes.type.as_pointer()), align=4)
 
-    return _lowered(types.none(base, types.int64, value, width), emit)
+    return types.none(base, types.int64, value, width), emit
 
 
 @intrinsic
-def stride(context: Any, start: Any, index: Any, size: Any) -> Any:
-    return _lowered(types.int64(*[types.int64] * 3), lambda b, first, i, step: b.add(first, b.mul(i, step)))
+def stride(start: Any, index: Any, size: Any) -> Any:
+    return types.int64(*[types.int64] * 3), lambda b, first, i, step: b.add(first, b.mul(i, step))
 
 
 @intrinsic
-def copy_bytes(context: Any, source: Any, target: Any, size: Any) -> Any:
+def copy_bytes(source: Any, target: Any, size: Any) -> Any:
     def emit(builder: Any, start: Any, destination: Any, count: Any) -> None:
         raw_memmove(builder, destination, start, count, 1)
 
-    return _lowered(types.none(source, target, types.int64), emit)
+    return types.none(source, target, types.int64), emit
 
 
 @intrinsic
-def round_down(context: Any, index: Any, width: Any) -> Any:
-    return _lowered(types.int64(types.int64, types.int64), lambda b, i, w: b.sub(i, b.urem(i, w)))
+def round_down(index: Any, width: Any) -> Any:
+    return types.int64(types.int64, types.int64), lambda b, i, w: b.sub(i, b.urem(i, w))
 
 
 def _int_at(builder: Any, start: Any, offset: Any) -> Any:
@@ -220,44 +228,44 @@ def _int_at(builder: Any, start: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def load(context: Any, base: Any, index: Any) -> Any:
-    return _lowered(base.dtype(base, types.int64), lambda b, start, offset: b.load(b.gep(start, [offset])))
+def load(base: Any, index: Any) -> Any:
+    return base.dtype(base, types.int64), lambda b, start, offset: b.load(b.gep(start, [offset]))
 
 
 @intrinsic
-def store(context: Any, base: Any, index: Any, value: Any) -> Any:
+def store(base: Any, index: Any, value: Any) -> Any:
     def emit(builder: Any, start: Any, offset: Any, x: Any) -> None:
         builder.store(x, builder.gep(start, [offset]))
 
-    return _lowered(types.none(base, types.int64, value), emit) if value == base.dtype else None
+    return (types.none(base, types.int64, value), emit) if value == base.dtype else None
 
 
 @intrinsic
-def load_int(context: Any, base: Any, index: Any) -> Any:
-    return _lowered(types.int64(base, types.int64), lambda b, *place: b.sext(b.load(_int_at(b, *place)), _INT64))
+def load_int(base: Any, index: Any) -> Any:
+    return types.int64(base, types.int64), lambda b, *place: b.sext(b.load(_int_at(b, *place)), _INT64)
 
 
 @intrinsic
-def store_int(context: Any, base: Any, index: Any, value: Any) -> Any:
+def store_int(base: Any, index: Any, value: Any) -> Any:
     def emit(builder: Any, start: Any, offset: Any, x: Any) -> None:
         builder.store(builder.trunc(x, _INT32), _int_at(builder, start, offset))
 
-    return _lowered(types.none(base, types.int64, types.int64), emit)
+    return types.none(base, types.int64, types.int64), emit
 
 
 @intrinsic
-def at(context: Any, base: Any, index: Any) -> Any:
-    return _lowered(base(base, types.int64), lambda builder, start, offset: builder.gep(start, [offset]))
+def at(base: Any, index: Any) -> Any:
+    return base(base, types.int64), lambda builder, start, offset: builder.gep(start, [offset])
 
 
 @intrinsic
-def pointer(context: Any, address: Any, like: Any) -> Any:
+def pointer(address: Any, like: Any) -> Any:
     """The memory at an address, as numbers of the same type as `like`."""
-    return _lowered(types.CPointer(like)(types.int64, like), lambda b, a, x: b.inttoptr(a, x.type.as_pointer()))
+    return types.CPointer(like)(types.int64, like), lambda b, a, x: b.inttoptr(a, x.type.as_pointer())
 
 
 @intrinsic
-def clock(context: Any) -> Any:
+def clock() -> Any:
     def emit(builder: Any) -> Any:
         slot = numba.core.cgutils.alloca_once(builder, _INT64)
         result, args = (_INT32, [slot]) if _CLOCK_WRITES else (_INT64, [])
@@ -265,4 +273,4 @@ def clock(context: Any) -> Any:
         returned = builder.call(get_or_insert_function(builder.module, kind, "mcuf_clock"), args)
         return builder.load(slot) if _CLOCK_WRITES else returned
 
-    return _lowered(types.int64(), emit)
+    return types.int64(), emit

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mcuf_nb.compiler.memory import host_dtype
-from mcuf_nb.compiler.source import ANY_LENGTH, Type, calls_in, comment_in, indices, kernels, parameters
+from mcuf_nb.compiler.source import ANY_LENGTH, Type, calls_in, comment_in, indices, kernels, parameters, walk
 from mcuf_nb.compiler.specialise import Specialised
 from mcuf_nb.compiler.subset import BOOL, INT, SubsetError
 
@@ -54,7 +54,7 @@ def _traced(module: Specialised) -> set[str]:
     return {
         name
         for name in own & module.functions.keys()
-        if not any(isinstance(node, ast.If | ast.Return) for node in ast.walk(module.functions[name]))
+        if not any(isinstance(node, ast.If | ast.Return) for node in walk(module.functions[name]))
         and not any(callee in own for callee, _ in calls_in(module.functions[name]))
     }
 
@@ -88,7 +88,7 @@ class _Printer(ast.NodeTransformer):
             decorator, zero = "entry", self._literal(0.0).id
             body[:0] = ast.parse("\n".join(f"{name} = pointer({name}_at, {zero})" for name in structs)).body
             names = [f"{name}_at" if name in structs else name for name in names]
-        lines = ast.unparse(ast.fix_missing_locations(ast.Module(body, []))).replace("\n", "\n    ")
+        lines = ast.unparse(ast.Module(body, [])).replace("\n", "\n    ")
         text = f"def {node.name}({', '.join(names)}):\n    {lines}"
         if node.name in self._traced:
             return f'{node.name} = emitted(globals(), """\n{text}\n""")'
@@ -141,7 +141,11 @@ class _Printer(ast.NodeTransformer):
     visit_Attribute = visit_Subscript = _access
 
     def _store(self, target: ast.expr, value: ast.expr) -> ast.stmt:
-        return ast.Assign([target], value) if isinstance(target, ast.Name) else ast.Expr(self._access(target, value))
+        return (
+            ast.Assign([target], value, lineno=0)
+            if isinstance(target, ast.Name)
+            else ast.Expr(self._access(target, value))
+        )
 
     def visit_Assign(self, node: ast.Assign) -> ast.stmt:
         return self._store(node.targets[0], self.visit(node.value))
@@ -156,14 +160,14 @@ class _Printer(ast.NodeTransformer):
         assert isinstance(node.iter, ast.Call)
         bounds = [self.visit(bound) for bound in node.iter.args]
         if ast.unparse(node.iter.func) == "range":
-            return ast.For(node.target, _call("range", *bounds), self._block(node.body), [])
+            return ast.For(node.target, _call("range", *bounds), self._block(node.body), [], lineno=0)
         # Whole vectors, from the one that holds the start. Lanes past the stop fall on padding, or are never read.
         start, stop, width = bounds
         self._lane, self._width = ast.unparse(node.target), ast.literal_eval(width)
         body = self._block(node.body)
         self._lane = None
         first = start if ast.unparse(start) == "0" else _call("round_down", start, width)
-        return ast.For(node.target, _call("range", first, stop, width), body, [])
+        return ast.For(node.target, _call("range", first, stop, width), body, [], lineno=0)
 
     def visit_Return(self, node: ast.Return) -> ast.stmt:
         return ast.Return(node.value and self.visit(node.value))
@@ -186,7 +190,7 @@ class _Printer(ast.NodeTransformer):
     def visit_IfExp(self, node: ast.IfExp) -> ast.expr:
         parts = [self.visit(part) for part in (node.test, node.body, node.orelse)]
         # Arms that can do no harm are both computed, which spares Numba two blocks.
-        arms = (inner for arm in (node.body, node.orelse) for inner in ast.walk(arm))
+        arms = (inner for arm in (node.body, node.orelse) for inner in walk(arm))
         return (
             ast.IfExp(*parts)
             if any(isinstance(arm, ast.Call | ast.Subscript) for arm in arms)

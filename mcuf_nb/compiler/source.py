@@ -112,12 +112,24 @@ def indices(node: ast.Subscript) -> list[ast.expr]:
     return list(node.slice.elts) if isinstance(node.slice, ast.Tuple) else [node.slice]
 
 
+def walk(node: ast.AST) -> list[ast.AST]:
+    """A node with every statement and expression within it. For a large model, `ast.walk` would take seconds."""
+    found = [node]
+    for each in found:
+        for value in vars(each).values():
+            if isinstance(value, ast.expr):
+                found.append(value)
+            elif type(value) is list:
+                found += value
+    return found
+
+
 def names_in(node: ast.AST, context: type = ast.expr_context) -> list[str]:
-    return [name.id for name in ast.walk(node) if isinstance(name, ast.Name) and isinstance(name.ctx, context)]
+    return [name.id for name in walk(node) if isinstance(name, ast.Name) and isinstance(name.ctx, context)]
 
 
 def calls_in(node: ast.AST) -> list[tuple[str, ast.Call]]:
-    calls = (call for call in ast.walk(node) if isinstance(call, ast.Call))
+    calls = (call for call in walk(node) if isinstance(call, ast.Call))
     return [(call.func.id, call) for call in calls if isinstance(call.func, ast.Name)]
 
 

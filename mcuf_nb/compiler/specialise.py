@@ -92,12 +92,15 @@ class _Specialiser:
             given = zip(parameters(self._find(callee)), call.args, strict=True)  # type: ignore[arg-type]
             variant = self.take(callee, {each.name: value for each, value in given if each.declared == "Size"})
             call.func = ast.Name(variant, ast.Load())
+        has_changed = self._rewrite is not None
         if self._rewrite:
             self._rewrite(function, scope)
         for callee, call in calls_in(function):
-            if callee in self._kept:
+            if callee in self._kept and len(self._kept[callee]) < len(call.args):
                 call.args = [call.args[position] for position in self._kept[callee]]
-        self._folder.fold(function)
+                has_changed = True
+        if has_changed:
+            self._folder.fold(function)
         arguments = function.args.args
         used = {argument.arg for argument in arguments} if name in self._entries else set(names_in(function))
         self._kept[function.name] = [i for i, argument in enumerate(arguments) if argument.arg in used]

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def factor_covariance(estimate: Estimate, size: Size, roots: Roots) -> None:
-    """Cholesky: P = S S', for the leading rows and columns. P may be semi-definite. Writes the root and its inverses."""
+    """Cholesky: P = S S', for the leading rows and columns. P may be semi-definite."""
     for j in range(size):
         pivot = estimate.P[j, j]
         least = EPS * pivot

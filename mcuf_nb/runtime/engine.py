@@ -47,6 +47,8 @@ class Engine:
 
     def retune(self, model: Model, settings: Settings) -> None:
         """Take the numbers of a variant of the model, and of settings that compile alike. The estimate stays."""
+        if filter_module(model, settings) is not self.module:
+            raise ValueError("these settings need other code")
         values = plan.tuning(model, settings) | plan.tables(model) | plan.choices(model, settings)
         write_fields(self.memory["settings"], values)
         self.model, self.settings = model, settings

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcuf_nb.compiler import plan
 from mcuf_nb.compiler.cache import Compiled, entry_point, register_bytes
 from mcuf_nb.compiler.memory import host_dtype
 from mcuf_nb.compiler.recipes import filter_recipe, truth_recipe, uses_sigma_points
@@ -42,8 +43,14 @@ def _module(model: Model, key: Hashable, label: str, write: Callable[[], Recipe]
     return known[key]
 
 
+def _fixed_choices(model: Model, settings: Settings) -> dict[str, int]:
+    """The paper's kinds share a module, and choose as they run. `guarded` gets one with only the parts that it uses."""
+    return plan.choices(model, settings) if settings.kind == "guarded" else {"guarded": 0}
+
+
 def _shape(model: Model, settings: Settings) -> Hashable:
-    return settings.precision, uses_sigma_points(model, settings), settings.max_delay > 0
+    fixed = tuple(_fixed_choices(model, settings).items())
+    return settings.precision, uses_sigma_points(model, settings), settings.max_delay > 0, fixed
 
 
 def _padded(count: int, multiple: int) -> int:
@@ -63,7 +70,8 @@ def host_recipe(model: Model, settings: Settings) -> Recipe:
     piece = min((4 * register, 16, 8), key=lambda width: _padded(size, width))
     widths = {"LANES": lanes(2 * size + 1), "SENSING_LANES": lanes(2 * recipe.constants["READ"])}
     widths["ROW_LANES"] = piece if size > 4 else 1
-    return replace(recipe, constants={**recipe.constants, **widths, "ON_HOST": True})
+    constants = {**recipe.constants, **widths, "ON_HOST": True}
+    return replace(recipe, constants=constants, fixed={**recipe.fixed, **_fixed_choices(model, settings)})
 
 
 def filter_module(model: Model, settings: Settings) -> Module:

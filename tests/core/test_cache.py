@@ -93,8 +93,8 @@ def recipes(model, kinds=KINDS):
     return {repr(host_recipe(model, Settings(kind, sigma=1 + k))) for k, kind in enumerate(kinds)}
 
 
-def test_only_the_models_code_and_the_way_to_linearise_need_a_compile():
-    assert (len(recipes(ROVER)), len(recipes(PENDULUM))) == (1, 2)
+def test_only_the_models_code_the_way_to_linearise_and_guarded_need_a_compile():
+    assert (len(recipes(ROVER)), len(recipes(PENDULUM))) == (2, 3)
     assert recipes(with_noise(with_start(PENDULUM, [1, 2], 3), None, R=7)) == recipes(PENDULUM)
 
 
