@@ -35,7 +35,7 @@ _NUMBERS = (float, np.float64, int)
 
 
 class Filter:
-    """A compiled filter for a model. It can be copied and pickled.
+    """A compiled filter for a model. It can be copied and pickled. N counts its states, and E the rows of P.
 
     Args:
         model: What moves and what is measured.

@@ -149,9 +149,10 @@ def open_place(settings: Settings, age: float, history: History) -> int:
 
 def run_again(kf: Memory, event: Event) -> Status:
     advance(kf, event.dt, event.u)
-    if event.sensor < 0 or event.sensor >= FIRST_CONSTRAINT:
+    sensor = event.sensor
+    if sensor < 0 or sensor >= FIRST_CONSTRAINT:
         return Status.OK
-    return assimilate(kf, event.sensor, event.y, event.aux, event.R, event.has_R == 1)
+    return assimilate(kf, sensor, event.y, event.aux, event.R, event.has_R == 1)
 
 
 def catch_up(kf: Memory, place: int) -> Status:
