@@ -45,5 +45,5 @@ def run(args: Namespace) -> int:
         scheduler=args.scheduler,
     )
     print(sweep)
-    print(f"Results are in {args.out}.")
+    print(f"Results are in {sweep.folder}.")
     return int(sweep.best is None)

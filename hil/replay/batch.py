@@ -58,7 +58,7 @@ class Batch(Rows):
 def is_output(samples: Samples, events: Events) -> Array:
     """Whether each sample's estimate is written and scored. See `Batch.outputs`."""
     instant = np.cumsum(events.dt != 0)
-    is_measured = np.isin(instant, instant[events.sensor >= 0])
+    is_measured = np.bincount(instant, events.sensor >= 0)[instant] > 0
     rows: Array = (samples.sensor != NO_SENSOR) | ((events.dt > 0) & ~is_measured)
     return rows if samples.lost is None else rows & ~samples.lost
 

@@ -73,11 +73,11 @@ class Reader:
         with within("aux_by_id"):
             rows = self._read_lookup(table.lookup) if isinstance(table.lookup, FileLookup) else table.lookup.rows
         logged = list(dict.fromkeys(name for log in logs for name in log.ids))
-        missing = [name for name in logged if name not in rows]
-        if len(missing) == len(logged):
+        missing = [name for name in logged if not np.isfinite(rows.get(name, np.nan)).all()]
+        if rows.keys().isdisjoint(logged):
             raise InputError(f"aux_by_id has the ids {_some(list(rows))}, but the log has {_some(logged)}. Check id")
         if missing:
-            self.warnings[f"{label}: aux_by_id has no row for {_some(missing)}, so those samples are skipped"] = None
+            self.warnings[f"{label}: aux_by_id has no values for {_some(missing)}, so those samples are skipped"] = None
         return rows
 
     def _read_lookup(self, lookup: FileLookup) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 from mcuf_nb.errors import InputError
 
 _ARRAYS_OF_TABLES = ("stream", "fault")
+_NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}
 
 
 def parse_value(text: str) -> Any:
@@ -30,7 +31,7 @@ def split_values(text: str) -> list[str]:
     """The parts between commas that are outside brackets and quotes."""
     parts, depth = [""], 0
     for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", text):
-        depth += (token in "[{") - (token in "]}")
+        depth += _NESTING.get(token, 0)
         if token == "," and depth == 0:
             parts.append("")
         else:

@@ -32,7 +32,7 @@ class Means:
 
 
 def measure(scenario: Scenario, means: Means, progress: Callable[[float], None]) -> tuple[dict[str, Any], list[str]]:
-    """The row, and any warnings. Accuracy is from all the runs, on the host; cost is from the first, on the target."""
+    """The row, and any warnings. Accuracy is from all runs, on the host; the rest is from the first, on the target."""
     model = scenario.model
     known = tuple(column for column, name in enumerate(error_names(model)) if name in scenario.known_states)
     groups = {name: tuple(map(known.index, columns)) for name, columns in scenario.error_groups().items()}
@@ -68,6 +68,7 @@ def measure(scenario: Scenario, means: Means, progress: Callable[[float], None])
     checks += [judge("filter", 0, float(totals.sums["failed"])), judge("lost", 0, row["lost"])]
     for column, result in (("broken", False), ("not_checked", None)):
         row[column] = "; ".join(dict.fromkeys(check.name for check in checks if check.passed is result))
+    row["findings"] = "; ".join(dict.fromkeys(finding["kind"] for finding in played.summary["findings"]))
     return row | {"passed": not row["broken"]}, played.summary["warnings"]
 
 

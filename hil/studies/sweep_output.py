@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from hil.output.text import aligned, figure, printable
+from hil.output.terminal import fitted, wrapped
+from hil.output.text import figure, printable
 
 Row = dict[str, Any]
 _LABELLED = 30  # points; past that only the best is
+_MOST_WARNINGS = 8  # of those that only some settings have
 
 
 def _setting(row: Row, keys: Sequence[str], short: bool = False) -> str:
@@ -22,17 +24,41 @@ def _against_band(row: Row, name: str) -> str:
     return f"{figure(value)} {side} {low:.3g}-{high:.3g}" if side else "-"
 
 
+def warning_lines(rows: Sequence[Row], keys: Sequence[str], warnings: Sequence[Sequence[str]]) -> list[str]:
+    """Each row's `warnings`. Those that all rows share come first, then those of the best."""
+    shared = [text for text in warnings[0] if all(text in own for own in warnings)]
+    others: dict[str, str] = {}
+    for row, own in sorted(zip(rows, warnings, strict=True), key=lambda pair: not pair[0]["best"]):
+        for text in own:
+            if text not in shared:
+                others.setdefault(text, f"Warning, with {_setting(row, keys)}: {text}")
+    lines = [*(f"Warning: {text}" for text in shared), *list(others.values())[:_MOST_WARNINGS]]
+    if len(others) > _MOST_WARNINGS:
+        lines.append(f"There are {len(others) - _MOST_WARNINGS:,} more warnings. Replay a setting to see its own.")
+    return lines
+
+
+def _cells(row: Row, keys: Sequence[str], score: str | None) -> dict[str, str]:
+    """By heading. What decides comes first, as a wide table is cut in parts."""
+    cells = {", ".join(keys) or "setting": ", ".join(str(row[key]) for key in keys) or "as it is"}
+    if score:
+        cells[f"MSE {score[4:]}"] = figure(row[score])
+        cells["95% interval"] = f"{figure(row[f'{score}_low'])} to {figure(row[f'{score}_high'])}"
+    return cells | {
+        "lost": f"{row['lost']}/{row['runs']}",
+        "budgets": f"fails {row['broken']}" if row["broken"] else "hold",
+        "findings": row["findings"] or "none",
+        "cost": figure(row["latency_us"], "us"),
+        "NEES, band": _against_band(row, "nees"),
+        "NIS, band": _against_band(row, "nis"),
+        "iterations": figure(row["iterations_mean"]),
+        "worst": str(row["iterations_max"]),
+    }
+
+
 def sweep_text(rows: Sequence[Row], keys: Sequence[str], score: str | None, notes: Sequence[str]) -> str:
-    error = [f"MSE {score[4:]}", "95% interval"] if score else []
-    table = [[*keys, *error, "lost", "NEES, band", "NIS, band", "iterations", "worst", "cost", "budgets"]]
-    for row in rows:
-        errors = (
-            [figure(row[score]), f"{figure(row[f'{score}_low'])} to {figure(row[f'{score}_high'])}"] if score else []
-        )
-        bands = _against_band(row, "nees"), _against_band(row, "nis")
-        work = figure(row["iterations_mean"]), str(row["iterations_max"]), figure(row["latency_us"], "us")
-        result = f"fails {row['broken']}" if row["broken"] else "hold"
-        table.append([*(str(row[key]) for key in keys), *errors, f"{row['lost']}/{row['runs']}", *bands, *work, result])
+    cells = [_cells(row, keys, score) for row in rows]
+    table = [list(cells[0]), *(list(each.values()) for each in cells)]
     lines = [*notes]
     targets = ", ".join(dict.fromkeys(str(row["target"]) for row in rows))
     how = "estimated from a cycle table" if "cycles" in rows[0] else "measured"
@@ -46,7 +72,7 @@ def sweep_text(rows: Sequence[Row], keys: Sequence[str], score: str | None, note
     lines.append(
         f"Best that meets the budgets, by {by}: {_setting(best, keys)}" if best else "No setting meets the budgets."
     )
-    return aligned(table) + "\n\n" + "\n".join(map(printable, lines))
+    return fitted(table) + "\n\n" + "\n".join(map(wrapped, lines))
 
 
 def sweep_plot(rows: Sequence[Row], keys: Sequence[str], score: str | None) -> bytes:
@@ -81,5 +107,5 @@ def sweep_plot(rows: Sequence[Row], keys: Sequence[str], score: str | None) -> b
             logarithmic(axes)
         axes.margins(x=0.2)
         axes.set_ylabel(f"MSE of {printable(name[4:])}" if score else "mean NIS")
-        missing = f"; {len(rows) - len(drawn)} settings have no finite value to draw" * (len(drawn) < len(rows))
+        missing = f"; {len(rows) - len(drawn)} settings have no finite value to draw" if len(drawn) < len(rows) else ""
         return page.finish(f"mean µs per step{missing}")

@@ -70,10 +70,13 @@ def test_ids_need_no_table_and_are_shared_between_files(walk):
     assert (source.ids, samples.id.tolist()) == (["G1", "G2"], [0, 1, 1, -1])
 
 
-def test_an_id_that_the_table_lacks_is_skipped_and_named(ranges):
-    summary, batch = replay(ranges, {"stream.aux_by_id": {"5": [0, 9, 0]}, "filter.kind": "ukf"})
+@pytest.mark.parametrize("table", [{"5": [9]}, {"file": "beacons.csv", "id": "name", "aux": {"anchor_y": "y"}}])
+def test_an_id_with_no_values_in_the_table_is_skipped_and_named(ranges, table):
+    write_csv(ranges.parent / "beacons.csv", name=[5, "A1"], x=[0, 0], y=[9, ""])
+    keys = {"stream.aux_by_id": table, "stream.constants": {"anchor_x": 0, "anchor_z": 0}, "filter.kind": "ukf"}
+    summary, batch = replay(ranges, keys)
     assert statuses(batch)[1::2] == ["skipped"] * 2
-    assert "aux_by_id has no row for 'A1'" in summary["warnings"][0]
+    assert "aux_by_id has no values for 'A1'" in summary["warnings"][0]
 
 
 @pytest.mark.parametrize(

@@ -4,16 +4,11 @@ import numpy as np
 import pytest
 
 from hil import run_scenario
-from hil.replay.batch import Batch
-from hil.replay.clocks import VirtualClock
-from hil.replay.feeder import Feeder
-from hil.replay.play import play
 from hil.replay.samples import Samples
 from hil.replay.sources import open_source
 from hil.scenario import load_scenario
 from mcuf_nb import InputError
-from targets.host import HostTarget
-from tests.replay.cases import STORED, kalman, replay, write_csv
+from tests.replay.cases import STORED, kalman, read_steps, replay, write_csv
 
 CART = f"""
 model = '{STORED / "cart.py"}'
@@ -163,33 +158,28 @@ def test_no_event_depends_on_the_size_of_the_blocks(cart, monkeypatch):
     assert (np.diff(cut.arrival) >= 0).all()
 
 
-def test_a_dropout_is_scored_and_has_outputs_at_the_rate_of_the_inputs(cart):
+def test_a_dropout_is_scored_and_has_outputs_at_the_rate_of_the_inputs(cart, no_plots):
     """A push that is wrongly read as 1 carries the estimate away while the camera is out."""
     path = cart(dict.fromkeys(np.arange(121) / 4, 1), dict.fromkeys(range(31), 0))
     keys = {"fault": {"kind": "dropout", "window": [10, 20]}, "budget.rmse.position": 5}
     keys["truth"] = {"file": "camera.csv", "time": "t", "states": {"position": "y"}}
-    scenario = load_scenario(path, keys)
-    with open_source(scenario) as source:
-        played = play(scenario, source)
-        batches = list(
-            Feeder(scenario, source, HostTarget(scenario.model, scenario.settings), VirtualClock()).feed(
-                source.blocks(faults=scenario.faults), lambda _: None
-            )
-        )
-    outputs = Batch.join(batches).outputs()
-    assert (outputs.time / 1e9).tolist() == (np.arange(121) / 4).tolist()
-    position = outputs.measured.steps.x[:, 0]
+    verdict = run_scenario(path, overrides=keys, out=path.parent / "out")
+    rows = read_steps(path.parent / "out")
+    assert [float(row["t"]) for row in rows] == (np.arange(121) / 4).tolist()
+    position = np.array([float(row["position"]) for row in rows])
     assert position.max() > 50
-    assert played.summary["rmse"]["position"] == pytest.approx(np.mean(position**2) ** 0.5)
-    assert played.summary["rmse_at_measurements"]["position"] < 1
-    assert (played.summary["steps"], played.broken) == (21, ["rmse position"])
+    assert verdict.summary["rmse"]["position"] == pytest.approx(np.mean(position**2) ** 0.5)
+    assert verdict.summary["rmse_at_measurements"]["position"] < 1
+    assert (verdict.summary["steps"], verdict.passed) == (21, False)
 
 
 def test_inputs_alone_are_replayed_and_scored(cart):
     path = cart({0: 2, 1: 2, 2: 2, 3: 2}, {0: 0, 3: 0})
     stream = {"file": "push.csv", "time": "t", "inputs": {"push": "u"}, "constants": {"slope": 0}}
     truth = {"file": "camera.csv", "time": "t", "time_unit": "s", "states": {"speed": "y"}}
-    verdict = run_scenario(path, overrides={"stream": stream, "truth": truth, "budget.rmse": 5})
+    verdict = run_scenario(
+        path, overrides={"stream": stream, "truth": truth, "budget.rmse": 5}, out=path.parent / "out"
+    )
     assert verdict.passed, verdict
     assert verdict.summary["rmse"]["speed"] == pytest.approx(np.mean(np.square([2, 4, 6])) ** 0.5)
     assert (verdict.summary["steps"], verdict.summary["input_samples"], verdict.summary["warnings"]) == (0, 4, [])

@@ -137,3 +137,9 @@ def test_a_gap_is_long_from_ten_mean_intervals(tmp_path, missing, is_scored):
     write_csv(tmp_path / "truth.csv", t=K / 10, true=out.astype(int))
     summary, _ = replay(path, UKF | TRUTH | {"truth.file": "truth.csv"})
     assert (summary["rmse"]["level"] > 0) == is_scored
+
+
+def test_a_sweep_says_which_setting_a_finding_is_of():
+    sweep = run_sweep(STORED / "turret.toml", {"filter.max_delay": ["250 ms", "50 ms"]}, runs=1, workers=1)
+    assert [row["findings"] for row in sweep.rows] == ["", "late"]
+    assert "Warning, with filter.max_delay=50 ms: sensor 'tracker' came too late" in str(sweep)

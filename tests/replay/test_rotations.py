@@ -138,3 +138,15 @@ def test_a_rotation_is_not_scored_across_a_gap_in_its_truth(tmp_path):
     summary, batch = replay(TURRET, {"truth": truth, "budget": {}, "fault": []})
     assert np.isnan(batch.errors[:, 0]).tolist() == ((batch.time > 0.5e9) & (batch.time < 1.5e9)).tolist()
     assert summary["warnings"] == []
+
+
+def test_the_later_numbers_are_varied_without_compiling_again(monkeypatch):
+    run_scenario(TURRET)
+    monkeypatch.setattr("mcuf_nb.compiler.cache._load_or_build", lambda *_: pytest.fail("a new module was needed"))
+    changes = {"parameters.sag": 0.3, "sensor.gauge.R_scale": 1, "sensor.tracker.R_scale": 9, "filter.gate": 0.01}
+    changes |= {"filter.Q_scale": 9, "filter.R_scale": 9, "filter.max_delay": "50 ms"}
+    keys = {"parameters.gain": 1.1, "filter.history": 50}
+    before = run_scenario(TURRET, overrides=keys).summary["rmse"]
+    for key, value in changes.items():
+        (row,) = run_sweep(TURRET, {key: [value]}, runs=1, overrides=keys, workers=1).rows
+        assert {name: row[f"mse_{name}"] ** 0.5 for name in before} != pytest.approx(before), key
