@@ -82,13 +82,15 @@ def labyrinth(folder: Path, r: float = 1) -> Run:
     return with_inputs(run, wheels[:, [0, 1, 2, 4]])
 
 
-def rocket(file: Path, columns: tuple[int, int] = (0, 1), unit: float = 1.0, period: float = 0.0) -> Run:
+def rocket(
+    file: Path, columns: tuple[int, int] = (0, 1), unit: float = 1.0, period: float = 0.0, ends: str = "nearest"
+) -> Run:
     """There is no truth, so the reference is a centred median of about 2 s. A `period` keeps one sample in each."""
     rows = np.genfromtxt(file, delimiter=",", skip_header=1, usecols=columns)
     rows = rows[np.isfinite(rows).all(axis=1)]
     t, height = rows[np.argsort(rows[:, 0], kind="stable")].T * [[1], [unit]]
     gaps = np.diff(t)
-    median = median_filter(height, 2 * int(1 / np.median(gaps[gaps > 0])) + 1, mode="nearest")
+    median = median_filter(height, 2 * int(1 / np.median(gaps[gaps > 0])) + 1, mode=ends)
     kept = np.unique(t // period, return_index=True)[1] if period else slice(None)
     return Run(builtin_model("altimeter"), t[kept], height[kept], median[kept, None], floor=10.0)
 
@@ -178,7 +180,8 @@ def further_runs(data: Path) -> dict[str, Callable[[], Run]]:
     for label, r in {"": 1, ", R / 25": 0.04, ", R x 25": 25}.items():
         runs[f"labyrinth{label}"] = partial(labyrinth, data / "labyrinth", r)
     for name, form in ROCKETS.items():
-        runs[f"rocket {name}"] = partial(rocket, data / f"rockets/{name}.csv", *form)
+        # One log ends in false readings, which must not be repeated into the median.
+        runs[f"rocket {name}"] = partial(rocket, data / f"rockets/{name}.csv", *form, ends="mirror")
         runs[f"rocket {name}, at 1 Hz"] = partial(runs[f"rocket {name}"], period=1.0)
     for name in ("15_fast_translation_A", "33_attached_magnet_2cm"):
         runs[f"attitude {name}, R / 100"] = partial(real_runs(data)[f"attitude {name}"], r=0.01)

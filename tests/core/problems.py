@@ -159,3 +159,23 @@ TUMBLER = Model(
         ),
     },
 )
+
+
+def eventful(seed):
+    """Times, sensors and readings for the rover, which take `guarded` down each of its paths.
+
+    There are spikes, an offset, jumps, a turn, quiet and loud spells, gaps, and a sensor that dies and falls silent.
+    """
+    random, k = np.random.default_rng(seed), np.arange(900)
+    t = np.cumsum(np.where((k > 700) & (k % 10 < 3), 20, 0.05))
+    names = np.where((k % 7 == 3) & (k < 560), "wall", "gps")
+    turn = np.clip(t - t[380], 0, None) ** 2 - np.clip(t - t[440], 0, None) ** 2
+    truth = np.column_stack([np.where(k > 260, 80, 0) + 4 * turn, np.where(k > 620, -40, 0)])
+    y = truth + random.normal(size=(900, 2)) * np.select([k < 120, (k > 480) & (k < 520)], [0.2, 6], 1)[:, None]
+    y += np.where(random.random((900, 2)) < 0.04, random.normal(0, 60, (900, 2)), 0)
+    y[160:180, 1] += 100
+    y[760:] += 300
+    y[841] += 400
+    y[(names == "wall") & (k > 520), 0] = 0
+    y[::23, 1] = np.nan
+    return t, names, y

@@ -23,7 +23,9 @@ def drive(precision, rates, spoil=None, detour=lambda t: 0, kind="guarded", seed
     y = truth + deviation[:, None] * np.random.default_rng(seed).normal(size=truth.shape)
     if spoil:
         spoil(t, names, y)
-    steps = Filter(ROVER, kind, precision=precision).run(t, y, sensor=names, u=[0, 0], aux=np.zeros((len(t), 1)))
+    steps = Filter(ROVER, kind, precision=precision).run(
+        t, y, sensor=names, u=[0, 0], aux=np.zeros((len(t), 1)), check=False
+    )
     return t, names, steps, abs(steps.x[:, :2] - truth).max(axis=1)
 
 
@@ -66,17 +68,16 @@ def test_a_sensor_that_fell_silent_does_not_keep_the_other_locked_out(precision)
     assert error[t > ONSET + 15].max() < 3
 
 
-@pytest.mark.filterwarnings("ignore:the deviation of")  # float32 cannot resolve a track at 1e7
 @pytest.mark.parametrize("reading", [1e7, 1e12, 1e30])
-def test_widening_is_bounded_and_the_track_returns(precision, reading):
+def test_the_variance_stays_bounded_and_the_track_returns(precision, reading):
     def rave(t, names, y):
         wild = (t > ONSET) & (t < 80)
         y[wild] = reading
 
     t, _, steps, error = drive(precision, {"gps": 10}, rave)
     assert Status.FAILED not in steps.status
-    # A minute of coasting gives a variance near 4,000, and one lock-out may widen that by 2^40.
-    assert steps.variance.max() < 1e4 * 2.0**40
+    # A minute of coasting gives a variance near 4,000.
+    assert steps.variance.max() < 1e4
     assert error[t > 105].max() < 3
 
 
@@ -147,7 +148,7 @@ def test_a_jump_is_not_blamed_on_the_speed(precision):
     assert abs(steps.x[t > ONSET, 2:] - [1, -1]).max() < 2
 
 
-def test_a_lean_does_not_run_away_with_a_state_that_the_sensor_has_lost_sight_of(precision):
+def test_the_track_does_not_run_away_with_a_state_that_the_sensor_has_lost_sight_of(precision):
     """A full battery: the estimate overshoots to where the voltage curve is flat."""
 
     def drain(x, dt, u):

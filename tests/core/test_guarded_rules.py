@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from mcuf_nb import Filter, Status
 from mcuf_nb.model import with_noise, with_start
 from mcuf_nb.settings import PRECISIONS
-from tests.core.problems import ROVER
+from tests.core.problems import ROVER, TUMBLER, eventful
 from tests.core.textbook_guarded import GuardedTextbook
 
 STILL = with_start(ROVER, [0, 0, 0, 0])
@@ -15,24 +16,7 @@ STATED = with_noise(STILL, "wall", outlier_R=100, outlier_share=0.1)
 
 
 def run(model, t, names, y, **settings):
-    return Filter(model, **settings).run(t, y, sensor=names, u=[0, 0], aux=np.zeros((len(t), 1)))
-
-
-def eventful(seed):
-    """Spikes, an offset, a jump, a turn, quiet and loud spells, gaps, and a sensor that dies and then falls silent."""
-    random, k = np.random.default_rng(seed), np.arange(900)
-    t = np.cumsum(np.where((k > 700) & (k % 10 < 3), 20, 0.05))
-    names = np.where((k % 7 == 3) & (k < 560), "wall", "gps")
-    turn = np.clip(t - t[380], 0, None) ** 2 - np.clip(t - t[440], 0, None) ** 2
-    truth = np.column_stack([np.where(k > 260, 80, 0) + 4 * turn, np.where(k > 620, -40, 0)])
-    y = truth + random.normal(size=(900, 2)) * np.select([k < 120, (k > 480) & (k < 520)], [0.2, 6], 1)[:, None]
-    y += np.where(random.random((900, 2)) < 0.04, random.normal(0, 60, (900, 2)), 0)
-    y[160:180, 1] += 100
-    y[760:] += 300
-    y[841] += 400
-    y[(names == "wall") & (k > 520), 0] = 0
-    y[::23, 1] = np.nan
-    return t, names, y
+    return Filter(model, **settings).run(t, y, sensor=names, u=[0, 0], aux=np.zeros((len(t), 1)), check=False)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -271,3 +255,17 @@ def test_the_follower_takes_a_sensor_that_is_not_robust_too(precision):
     steps = run(with_noise(STILL, "camera", robust=False), (k + 1) / 100, names, y, precision=precision)
     assert steps.x[-1, 0] > 150
     assert steps.x[-1, 1] > 5
+
+
+def test_a_rotation_rides_out_false_readings_and_follows_a_jump():
+    first = Rotation.from_quat(TUMBLER.x0[:4])
+    turns = np.zeros((200, 3))
+    turns[40:45], turns[100:] = [0, 2, 1], [1.5, -1, 0.5]
+    seen = Rotation.from_rotvec(turns) * first
+    y = np.column_stack([np.zeros(200), seen.as_quat(scalar_first=True)])
+    steps = Filter(TUMBLER).run(np.arange(1, 201) / 50, y, sensor="mocap", u=(0, 0, 0, 0), check=False)
+    estimates = Rotation.from_quat(steps.x[:, :4])
+    assert set(steps.rejected[40:45]) == {0b11110}
+    assert (estimates[:100] * first.inv()).magnitude().max() < 0.02
+    assert (estimates[150:] * seen[150:].inv()).magnitude().max() < 0.05
+    np.testing.assert_allclose(np.linalg.norm(steps.x[:, :4], axis=1), 1, atol=1e-14)

@@ -2,17 +2,19 @@
 
 import itertools
 
+import numpy as np
 import pytest
 
 from mcuf_nb import Status, builtin_model
 from mcuf_nb.model import with_start
 from mcuf_nb.models import BUILTIN
+from mcuf_nb.runtime.arrays import events_from_arrays
 from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import KINDS, PRECISIONS, Settings
 from targets.base import TargetOptions
 from targets.choose import open_target
 from targets.profile import CORES
-from tests.core.problems import PENDULUM, random_problem, rough_events, with_outliers
+from tests.core.problems import PENDULUM, ROVER, eventful, random_problem, rough_events, with_outliers
 
 pytest.importorskip("unicorn")
 
@@ -45,6 +47,16 @@ def test_guarded(name, precision, core):
 def test_the_inertial_models(name, core):
     model = builtin_model(name)
     assert_parity(core, with_start(model, x0=model.x0), Settings(precision="float32"))
+
+
+@pytest.mark.parametrize(("core", "sigma"), [("cortex-m4f", None), ("cortex-m4f", 2), ("cortex-m3", None)])
+def test_guarded_through_doubts_and_adoptions(core, sigma):
+    t, names, y = eventful(0)
+    events = events_from_arrays(ROVER, 0, t, y, names, [0, 0], np.zeros((len(t), 1)), None)
+    with open_target(core, ROVER, Settings(sigma=sigma, precision="float32"), TargetOptions()) as target:
+        steps, facts = target.run(events).steps, target.facts()
+    assert (facts.parity, facts.mismatch) == ("bit for bit", None)
+    assert steps.x[-1, :2] == pytest.approx(np.nanmedian(y[-5:], axis=0), abs=100)
 
 
 @pytest.mark.parametrize(("kind", "core"), list(zip(itertools.cycle(KINDS[:-1]), CORES)))
