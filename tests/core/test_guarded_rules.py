@@ -1,10 +1,13 @@
 """The rules of `guarded`: against the textbook version, and on both sides of each threshold."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from mcuf_nb import Filter, Status
+from mcuf_nb.kernels.evidence import holds_offset
 from mcuf_nb.model import with_noise, with_start
 from mcuf_nb.settings import PRECISIONS
 from tests.core.problems import ROVER, TUMBLER, eventful
@@ -156,6 +159,21 @@ def test_an_offset_may_vary_by_a_tenth(precision, drift, is_offset):
     assert (delay("wall", east, dt=0.1, precision=precision) >= 30) == is_offset
 
 
+@pytest.mark.parametrize(
+    ("innovations", "is_offset"),
+    [
+        ((-2, 5.1, 5.1), True),
+        ((-2, 4.9, 4.9), False),  # no outlier
+        ((2, 6.9, 6.9), False),  # no leap
+        ((6, 2.6, 6), True),
+        ((6, 2.4, 6), False),  # it was gone in between
+    ],
+)
+def test_an_offset_is_an_outlier_that_came_at_once_and_stays(innovations, is_offset):
+    output = SimpleNamespace(innovation=0.0, offset=0.0)
+    assert [holds_offset(innovation, 1.0, output) for innovation in innovations][-1] == is_offset
+
+
 def test_a_jump_is_followed_without_process_noise(precision):
     steps = run(STILL, np.arange(1, 1101) / 10, "wall", step_at(1000, 1100), Q_scale=0, precision=precision)
     assert steps.x[-50:, 0] == pytest.approx(200, abs=15)
@@ -205,6 +223,13 @@ def test_a_slow_sensor_is_waited_for_up_to_200_samples(precision, period, burst,
 def test_a_sensor_is_gone_after_three_of_its_intervals(precision):
     names = with_witness(600, 50, last=200)
     assert delay(names, step_at(200, 600), precision=precision) == 150
+
+
+def test_evidence_does_not_pile_up_during_a_wait(precision):
+    kf, names = Filter(STILL, precision=precision), with_witness(440, 150)
+    y = np.column_stack([step_at(300, 440), np.zeros(440)])
+    kf.run(np.arange(1, 441) / 50, y, sensor=names, u=[0, 0], aux=np.zeros((440, 1)), check=False)
+    assert kf._engine.memory["robust"]["witnesses"]["evidence"].max() == 24
 
 
 def test_a_sensor_that_agrees_to_a_jump_does_not_hold_it_up_further(precision):
