@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from hil.commands import calibrate, export, fit, init, paper, replay, sweep
+from hil.commands import calibrate, export, fit, init, paper, replay, sweep, tune
 from hil.output.text import printable
 from mcuf_nb.errors import InputError
 from mcuf_nb.version import VERSION
@@ -17,6 +17,7 @@ from targets.base import TargetError
 _COMMANDS = {
     "init": init,
     "replay": replay,
+    "tune": tune,
     "export": export,
     "fit": fit,
     "calibrate": calibrate,

@@ -71,9 +71,7 @@ def run_scenario(
     began = time.perf_counter()
     loaded = on_target(load_scenario(scenario, overrides), target)
     earlier = None if baseline is None else Baseline(Path(baseline), margin)
-    kinds = dict.fromkeys(
-        Settings(kind.strip()).kind for kind in (compare.split(",") if isinstance(compare, str) else compare)
-    )
+    kinds = parse_kinds(compare)
     with ExitStack() as stack:
         results = None if out is None else stack.enter_context(Results(Path(out), loaded, smooth, interactive))
         source = stack.enter_context(open_source(loaded))
@@ -108,15 +106,27 @@ def on_target(scenario: Scenario, target: PathLike | None) -> Scenario:
     return scenario if target is None else replace(scenario, target=name_or_file(os.fspath(target), Path()))
 
 
+def on_host(scenario: Scenario) -> Scenario:
+    return replace(scenario, target="host", options=replace(scenario.options, sources=()))
+
+
+def for_any_kind(scenario: Scenario) -> Scenario:
+    """A board's firmware, and a port, hold one kind only. The host stands in for them."""
+    return on_host(scenario) if scenario.target == "serial" or scenario.options.sources else scenario
+
+
+def parse_kinds(kinds: Sequence[str]) -> list[str]:
+    """Each once, from a list or from text with commas."""
+    names = kinds.split(",") if isinstance(kinds, str) else kinds
+    return list(dict.fromkeys(Settings(name.strip()).kind for name in names))
+
+
 def _holds(checks: Sequence[Check]) -> bool:
     return all(check.passed is not False for check in checks)
 
 
 def _play_as(kind: str, scenario: Scenario, source: Source, results: Results | None) -> Played:
-    other = replace(scenario, settings=replace(scenario.settings, kind=kind))
-    if scenario.target == "serial" or scenario.options.sources:
-        # A board's firmware, and a port, hold one kind only.
-        other = replace(other, target="host", options=replace(scenario.options, sources=()))
+    other = replace(for_any_kind(scenario), settings=replace(scenario.settings, kind=kind))
     return play_through(other, source, [results.other_watcher(kind, source)] if results else [])
 
 

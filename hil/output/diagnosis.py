@@ -1,7 +1,5 @@
 """Is it tuned? What each sensor's innovations say, in words, with the setting to change."""
 
-import json
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,6 +7,7 @@ import numpy as np
 
 from hil.output.text import Table, figure
 from hil.output.traces import BAND, Traces
+from hil.scenario.overrides import dotted
 from mcuf_nb.diagnostics.innovations import LEAST_SAMPLES, Innovations
 from mcuf_nb.settings import Settings
 
@@ -94,7 +93,7 @@ def figures_table(diagnoses: list[Diagnosis]) -> Table:
 
 def advice(sensor: str, outputs: list[Output], Q_scale: float, R_scale: float) -> Iterator[str]:
     """A sentence or two for each symptom, with the figures of the output that shows it most."""
-    key = sensor if re.fullmatch(r"[A-Za-z0-9_-]+", sensor) else json.dumps(sensor, ensure_ascii=False)
+    key = dotted([sensor])
 
     def scale_R(factor: float) -> str:
         return f"sensor.{key}.R_scale = {_rough(R_scale * factor)}"

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from typing import Any
 
 from mcuf_nb.errors import InputError
@@ -37,6 +38,12 @@ def split_values(text: str) -> list[str]:
         else:
             parts[-1] += token
     return parts
+
+
+def dotted(path: Sequence[str]) -> str:
+    """The key that `assign` takes for this path."""
+    quotes = ("" if re.fullmatch(r"[\w-]+", part) else "'" if '"' in part else '"' for part in path)
+    return ".".join(quote + part + quote for quote, part in zip(quotes, path, strict=True))
 
 
 def assign(document: dict[str, Any], key: str, value: Any) -> None:

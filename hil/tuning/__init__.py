@@ -1,0 +1,1 @@
+"""`mcuf tune`: noise scales and parameters, fitted to a log."""

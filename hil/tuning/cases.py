@@ -1,0 +1,96 @@
+"""The runs that a filter is tried on, and what it gets wrong on them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcuf_nb.campaign.probes import run_with_probes
+from mcuf_nb.diagnostics import scoring
+from mcuf_nb.events import Array, Events, Steps
+from mcuf_nb.model import Model
+from mcuf_nb.runtime.engine import Engine
+from mcuf_nb.runtime.records import pack, unpack
+from mcuf_nb.settings import Settings
+from mcuf_nb.status import Status, is_estimate
+
+Groups = Mapping[str, Sequence[int]]  # columns of `scoring.errors`, by name
+FIT_SHARE = 0.6  # of a log's scored steps; the rest are held out
+_BLOCK_NUMBERS = 2**19  # in the covariances that are held at once
+
+
+@dataclass(frozen=True)
+class Case:
+    model: Model  # with this run's start
+    events: Events
+    truth: Array  # (K, N + D); NaN where the run is not scored
+
+    def head(self, count: int) -> "Case":
+        return replace(self, events=self.events[:count], truth=self.truth[:count])
+
+    @property
+    def scored(self) -> Array:
+        return np.flatnonzero(~np.isnan(self.truth).all(axis=1))
+
+    def split(self) -> tuple["Case", "Case"]:
+        """The first part; and the whole, scored only after that part."""
+        scored = self.scored
+        cut = int(scored[int(FIT_SHARE * len(scored))]) if len(scored) else 0
+        later = self.truth.copy()
+        later[:cut] = np.nan
+        return self.head(cut), replace(self, truth=later)
+
+
+class Channel(NamedTuple):
+    """Errors of a group of states, or innovations of an output, beside the variances that the filter gave them."""
+
+    errors: Array  # (K, columns); NaN where there is none
+    variances: Array
+
+
+@dataclass(frozen=True)
+class Trial:
+    channels: dict[str, Channel]
+    rejected: float  # share of the measurements
+    failed: float  # share of the events
+
+
+def try_filter(runs: Sequence[tuple[Case, Settings]], groups: Groups) -> Trial:
+    """The errors of `groups`; or with no groups, the innovations. Runs follow one another in a channel."""
+    parts: dict[str, list[Channel]] = {}
+    rejected = failed = 0
+    for case, settings in runs:
+        engine = Engine(case.model, settings)
+        length = max(_BLOCK_NUMBERS // len(case.model.error_states) ** 2, 1)
+        for begin in range(0, len(case.events), length):
+            events, truth = case.events[begin : begin + length], case.truth[begin : begin + length]
+            steps = unpack(run_with_probes(engine, pack(events, case.model, settings.precision)))
+            found = _errors(case.model, steps, truth, groups) if groups else _innovations(case.model, steps, events)
+            for name, channel in found:
+                parts.setdefault(name, []).append(channel)
+            rejected += int(np.count_nonzero(steps.rejected))
+            failed += int(np.count_nonzero(steps.status >= Status.COLLAPSED))
+    channels = {name: Channel(*map(np.concatenate, zip(*each, strict=True))) for name, each in parts.items()}
+    sensors = np.concatenate([case.events.sensor for case, _ in runs])
+    return Trial(channels, rejected / max(int(np.count_nonzero(sensors >= 0)), 1), failed / max(len(sensors), 1))
+
+
+def _errors(model: Model, steps: Steps, truth: Array, groups: Groups) -> Iterator[tuple[str, Channel]]:
+    rows = ~np.isnan(truth).all(axis=1)
+    errors = scoring.errors(model, steps.x[rows], truth[rows])
+    errors[~is_estimate(steps.status[rows])] = np.nan
+    variances = np.full_like(errors, np.nan)  # a derived output has none
+    variances[:, : len(model.error_states)] = steps.variance[rows]
+    for name, columns in groups.items():
+        yield name, Channel(errors[:, list(columns)], variances[:, list(columns)])
+
+
+def _innovations(model: Model, steps: Steps, events: Events) -> Iterator[tuple[str, Channel]]:
+    assert steps.innovation is not None
+    assert steps.innovation_variance is not None
+    for index, (name, sensor) in enumerate(model.sensors.items()):
+        rows = events.sensor == index
+        innovations, variances = steps.innovation[rows].astype(float), steps.innovation_variance[rows].astype(float)
+        for place, output in enumerate(sensor.error_outputs):
+            yield f"{name}: {output}", Channel(innovations[:, place, None], variances[:, place, None])
