@@ -89,14 +89,14 @@ class Scorer:
 
     def __init__(self, scenario: Scenario, source: Source, has_innovations: bool) -> None:
         self._model, self._present = scenario.model, Present(source.start)
-        self._probes = source.needs_probes
+        self._probes, self._inputs = source.needs_probes, source.delivery.inputs
         self._twin = Twin(Engine(scenario.model, scenario.settings)) if self._probes or not has_innovations else None
 
     def batch(self, samples: Samples, events: Events, measured: Measured, response: Array, jitter: Array) -> Batch:
         model, steps = self._model, measured.steps
         x, asked, current = steps.x, events, is_estimate(steps.status)
         if self._probes:
-            asked = with_probes(events, samples, steps.status != Status.DROPPED, self._present.time)
+            asked = with_probes(events, samples, steps.status != Status.DROPPED, self._present.time, self._inputs)
         if self._twin:
             steps, x = self._twin.complete(asked, steps)
         present = self._present.follow(samples, current & (events.dt >= 0), current & (events.dt < 0))

@@ -1,4 +1,4 @@
-"""The times at which a filter without inputs is scored though no sample reaches it."""
+"""The times at which a filter without logged inputs is scored though no sample reaches it."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -37,13 +37,14 @@ def times_in_gaps(samples: Iterable[Array], truth: Iterable[Array], span: int, c
     return thinned(np.sort(np.concatenate(found)))
 
 
-def with_probes(events: Events, samples: Samples, served: Array, now: int) -> Events:
+def with_probes(events: Events, samples: Samples, served: Array, now: int, inputs: Array) -> Events:
     """`events` has a row for each sample. A lost one that has a truth becomes a probe for its time.
 
-    `now` is the filter's time before the first.
+    `now` is the filter's time before the first, and `inputs` hold throughout.
     """
     if samples.lost is None or samples.truth is None:
         return events
     ahead = samples.stamp - np.maximum.accumulate(np.where(served, samples.stamp, EARLIEST)).clip(now)
     probes = samples.lost & (ahead > 0) & ~np.isnan(samples.truth).all(axis=1)
-    return replace(events, sensor=np.where(probes, PROBE, events.sensor), dt=np.where(probes, ahead / 1e9, events.dt))
+    sensor, dt = np.where(probes, PROBE, events.sensor), np.where(probes, ahead / 1e9, events.dt)
+    return replace(events, sensor=sensor, dt=dt, u=np.where(probes[:, None], inputs, events.u))

@@ -41,9 +41,9 @@ class Source(ABC):
         self.origin: tuple[float, float, float] | None = None  # of local metres: degrees, degrees and metres
         self.logs: list[dict[str, Any]] = []  # for the summary: one for each of `files`
         self.warnings = list(scenario.warnings)
-        # With inputs, a filter goes on through a dropout. Without, it must be asked what it would predict.
+        # Logged inputs carry a filter through a dropout. Without them, it must be asked what it would predict.
         is_lossy = any(fault.kind == "dropout" for fault in scenario.faults)
-        self.needs_probes = is_lossy and bool(scenario.known_states) and not self.model.inputs
+        self.needs_probes = is_lossy and bool(scenario.known_states) and NO_SENSOR not in scenario.sensors
         self._open = ExitStack()
 
     @abstractmethod

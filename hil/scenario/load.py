@@ -79,7 +79,7 @@ def bundled_names() -> list[str]:
 
 
 def load_scenario(name: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """`name` is a file or a bundled name. `overrides` has values by dotted key."""
+    """`name` is a file or a bundled name. `overrides` has values by dotted key. No log is read yet."""
     name = os.fspath(name)
     path, folder = Path(name), Path(name).parent
     if not os.path.isfile(path) and name.replace("_", "-") in bundled_names():

@@ -36,7 +36,7 @@ class _Runs:
         if truth is None:
             truth = np.full((len(samples), len(model.states + model.derived)), np.nan)
         if self._probes:
-            events = with_probes(events, samples, served, start)
+            events = with_probes(events, samples, served, start, self._delivery.inputs)
         is_probe = events.sensor == PROBE
         truth[~is_scored & ~is_probe] = np.nan
         return events[served | is_probe], truth[served | is_probe]

@@ -143,3 +143,13 @@ def test_a_sweep_says_which_setting_a_finding_is_of():
     sweep = run_sweep(STORED / "turret.toml", {"filter.max_delay": ["250 ms", "50 ms"]}, runs=1, workers=1)
     assert [row["findings"] for row in sweep.rows] == ["", "late"]
     assert "Warning, with filter.max_delay=50 ms: sensor 'tracker' came too late" in str(sweep)
+
+
+def test_a_simulated_dropout_is_predicted_with_the_inputs():
+    """The speed gains 1 in each second, from 0. The filter is sure that it started at 2."""
+    keys = {"simulate.inputs": [1, 0], "simulate.x0": [0, 0], "simulate.random_start": False}
+    keys |= {"simulate.process_noise.variance": 0, "sensor": {"tape": {"R": 1e12}, "camera": {"R": 1e12}}}
+    keys |= UKF | {"filter.x0": [0, 2], "fault": {"kind": "dropout", "window": [0.5, 9]}}
+    summary, _ = replay(STORED / "simulated.toml", keys)
+    assert summary["rmse"]["speed"] == pytest.approx(2)
+    assert summary["rmse"]["position"] > 3 * summary["rmse_at_measurements"]["position"]

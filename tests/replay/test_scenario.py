@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 from hil import run_scenario
+from hil.replay.history import with_history
+from hil.replay.sources import open_source
 from hil.scenario import load_scenario
 from hil.scenario.overrides import assign, parse_value, split_values
 from mcuf_nb import InputError
@@ -201,6 +203,19 @@ def test_a_value_of_the_wrong_type_gives_a_result_or_one_error(name):
         for value in chance.sample(ODD, 5):
             results.append(outcome(run_scenario, path, target="host", overrides={key: copy.deepcopy(value)}))
     assert 0.05 < np.mean(results) < 0.5
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_later_key_of_the_wrong_type_gives_samples_or_one_error():
+    def read(overrides):
+        scenario = load_scenario(path, overrides)
+        with open_source(scenario) as source:
+            sequencer = source.sequencer()
+            return with_history(scenario, source), [sequencer.events(b) for b in source.blocks(faults=scenario.faults)]
+
+    chance, path = random.Random(9), STORED / "turret.toml"
+    keys = chance.sample(list(places(tomllib.loads(path.read_text()))), 40)
+    assert 0 < np.mean([outcome(read, {key: copy.deepcopy(chance.choice(ODD))}) for key in keys]) < 0.5
 
 
 @pytest.mark.filterwarnings("error")
