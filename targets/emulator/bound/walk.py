@@ -7,6 +7,7 @@ states are joined and the higher cost is kept. What reaches the return is then a
 import bisect
 import functools
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from mcuf_nb.events import Array
@@ -46,6 +47,10 @@ class _NewJumpError(Exception):
     """A jump through a register leads somewhere new, so the function's blocks must be put in order again."""
 
 
+def _is_reached(part: int | Loop, addresses: Collection[int]) -> bool:
+    return part in addresses if isinstance(part, int) else not part.members.isdisjoint(addresses)
+
+
 class Walk:
     """`results` gives, by name, the least and the most that a function of floats may return."""
 
@@ -62,7 +67,6 @@ class Walk:
         self._functions: dict[int, _Function] = {}
         self._summaries: dict[int, _Summary] = {}
         self._calls: list[tuple[_Function, int]] = []  # each with its return address
-        self._in_case = False
         self._work = 0
         self._most_work: float = MOST_WORK
         self._top, self._deepest = _TOP, 0  # where the glue left the stack, and the most taken below that
@@ -104,27 +108,22 @@ class Walk:
         return function
 
     def _run(self, order: Order, waiting: Waiting) -> None:
-        for position, part in enumerate(order):
-            if isinstance(part, Loop):
-                if not part.members.isdisjoint(waiting):
-                    self._loop(part, waiting)
-            elif part in waiting:
-                state = waiting.pop(part)
-                if state.checked and not self._in_case:
-                    self._by_cases(order[position:], part, state, waiting)
-                else:
-                    self._block(part, state, waiting)
-
-    def _by_cases(self, order: Order, first: int, state: State, waiting: Waiting) -> None:
-        """Keep the cases apart until the function returns or the loop goes round, so that each has its own sizes."""
-        self._in_case = True
-        try:
-            for case in state.cases():
-                own = {first: case}
-                self._run(order, own)
-                send_all(waiting, own)
-        finally:
-            self._in_case = False
+        """After a check of a stored index, each of its values has a lane, until they meet the paths that had none."""
+        lanes: list[Waiting] = []
+        for part in order:
+            if isinstance(part, int) and part in waiting and waiting[part].checked:
+                lanes = [*filter(None, lanes), *({part: case} for case in waiting.pop(part).cases())]
+            if _is_reached(part, waiting):
+                for lane in lanes:
+                    send_all(waiting, {at: lane.pop(at) for at in list(lane) if _is_reached(part, (at,))})
+            for lane in (waiting, *lanes):
+                if isinstance(part, int):
+                    if part in lane:
+                        self._block(part, lane.pop(part), lane)
+                elif _is_reached(part, lane):
+                    self._loop(part, lane)
+        for lane in lanes:
+            send_all(waiting, lane)
 
     def _loop(self, loop: Loop, waiting: Waiting) -> None:
         self._run(loop.body, waiting)  # for paths that enter it in the middle
