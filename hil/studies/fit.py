@@ -33,7 +33,8 @@ def fit(scenario: Scenario, source: Source, cores: Sequence[str | Path] = (), le
     group = next(iter([*scenario.budget.rmse, *scenario.error_groups()]), "")
     table = [["core", "precision", *(["level"] if levels else []), *_FIGURES, f"rmse {group}".strip(), "result"]]
     notes: list[str] = []
-    for core, precision, level in itertools.product(cores, PRECISIONS, levels or [scenario.options.optimize]):
+    variants = list(itertools.product(cores, PRECISIONS, levels or [scenario.options.optimize]))
+    for core, precision, level in variants:
         options = replace(scenario.options, sources=(), optimize=level)
         if options.compiler and options.compiler not in (usable := compilers_for(load_profile(core))):
             notes.append(f"{core} is built with {usable[0]}, as {options.compiler} cannot build for it.")

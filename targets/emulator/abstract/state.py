@@ -103,7 +103,17 @@ class State:
 Fork = tuple[State | None, State | None]
 
 
+def _is_bare(value: Value, ranges: Ranges) -> bool:
+    """Whether nothing is known of it. Most words are floats, and this spares their joins the arithmetic."""
+    if isinstance(value, int) or value.base or len(value.terms) > 1:
+        return False
+    symbol, factor = value.terms[0]
+    return factor == 1 and symbol.high - symbol.low == MASK and symbol not in ranges
+
+
 def _either(a: Value, ranges_a: Ranges, b: Value, ranges_b: Ranges) -> Value | None:
+    if _is_bare(a, ranges_a) or _is_bare(b, ranges_b):
+        return None
     both = hull(a, ranges_a, b, ranges_b)
     if points_into_ram(a) and points_into_ram(b):
         return both

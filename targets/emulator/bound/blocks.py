@@ -48,6 +48,7 @@ class Blocks:
         self._code = {each.address: each for each in image.instructions}
         self._functions = set(image.addresses.values())
         self._starts = {each.target for each in image.instructions} | self._functions
+        self._arguments: dict[int, list[str]] = {}
         self._made: dict[int, Block] = {}
 
     def holds_code(self, address: int) -> bool:
@@ -66,6 +67,29 @@ class Blocks:
         if last.target is not None and not block.calls:
             following.append(last.target)
         return [each for each in following if each in self._code]
+
+    def arguments(self, entry: int) -> list[str]:
+        """The argument registers that a function seems to read. The others hold what would only spoil a match."""
+        if entry not in self._arguments:
+            self._arguments[entry] = []  # in case it calls itself
+            self._arguments[entry] = [name for name in self._image.isa.arguments if self._reads(entry, name)]
+        return self._arguments[entry]
+
+    def _reads(self, entry: int, register: str) -> bool:
+        waiting, seen = [entry], set()
+        while waiting:
+            each = self._code.get(waiting.pop())
+            if each is None or each.address in seen:
+                continue
+            seen.add(each.address)
+            if each.kind == "call" and each.target is not None and register in self.arguments(each.target):
+                return True
+            if register in each.reads and each.name != "push":
+                return True
+            if each.kind != "call" and (each.condition or register not in each.writes):
+                waiting += [] if each.target is None else [each.target]
+                waiting += [each.end] if each.condition or not each.jumps else []
+        return False
 
     def _make(self, start: int) -> Block:
         code = [self._code[start]]

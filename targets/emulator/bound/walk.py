@@ -20,11 +20,14 @@ from targets.emulator.bound import helpers, loops
 from targets.emulator.bound.blocks import Block, Blocks
 from targets.emulator.bound.graph import Loop, Order, weak_order
 from targets.emulator.bound.loops import Turn, Waiting, send, send_all
+from targets.emulator.bound.summaries import STACK_ARGUMENTS, Sketch, Summary, filled_in, known_integers, sketch
 from targets.emulator.image import Image
 
 MOST_WORK = 4_000_000  # instructions followed
+WORTH_A_SUMMARY = 5_000  # instructions followed in one call
 DEEPEST_CALLS = 32
-_TOP, _NOWHERE = STACK + STACK_SIZE, OUTPUT  # where a walk's stack starts, and where it returns to
+_TOP = STACK + STACK_SIZE - 4 * STACK_ARGUMENTS  # where a walk's stack starts
+_NOWHERE = OUTPUT  # and where it returns to
 _SWITCH = "__gnu_thumb1_case"  # GCC's helpers for a switch return to the chosen case
 
 
@@ -34,13 +37,6 @@ class _Function:
     computed: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))  # jumps through registers
     order: Order = ()
     blocks: set[int] = field(default_factory=set)
-
-
-@dataclass(frozen=True)
-class _Summary:
-    cycles: float
-    stack: int
-    changes: list[str]  # registers
 
 
 class _NewJumpError(Exception):
@@ -62,10 +58,11 @@ class Walk:
             self._names[address].append(name.partition(".")[0])  # without the suffix of a compiler's clone
         self._entries = sorted(self._names)
         self._results = {at: results[name] for at, names in self._names.items() for name in names if name in results}
-        self._summarised = {at for at, names in self._names.items() if any(map(helpers.is_on_floats, names))}
-        self._summarised |= set(self._results)
+        self._helpers = {at for at, names in self._names.items() if any(map(helpers.is_on_floats, names))}
+        self._helpers |= set(self._results)
         self._functions: dict[int, _Function] = {}
-        self._summaries: dict[int, _Summary] = {}
+        self._summaries: dict[tuple[int, Sketch], Summary] = {}
+        self._long: dict[int, bool] = {}  # functions that were long to walk, and whether a summary will do
         self._calls: list[tuple[_Function, int]] = []  # each with its return address
         self._work = 0
         self._most_work: float = MOST_WORK
@@ -170,15 +167,9 @@ class Walk:
             each, target = state if len(targets) == 1 else state.copy(), target & ~1
             if address < self._image.glue_end <= target:
                 self._top = self._stack_pointer(each)
-            if not block.calls:
-                self._go(address, target, each, waiting)
-            elif not self._blocks.holds_code(target):
-                raise UnprovenError("{place} calls an address where there is no code")
-            elif target in self._summarised:
-                self._go(address, block.last.end, self._after_helper(target, each), waiting)
-            else:
-                for back, returned in self._call(target, each, block.last.end).items():
-                    self._go(address, back, self._without_frames(returned), waiting)
+            going_on = self._enter(target, each, block.last.end) if block.calls else {target: each}
+            for following, reached in going_on.items():
+                self._go(address, following, reached, waiting)
 
     def _go(self, source: int, target: int, state: State, waiting: Waiting) -> None:
         function, back = self._calls[-1]
@@ -194,23 +185,43 @@ class Walk:
             raise UnprovenError("{place} calls itself")
         send(waiting, target, state)
 
-    def _after_helper(self, entry: int, state: State) -> State:
-        summary = self._summaries.get(entry) or self._summarise(entry)
-        state.cycles += summary.cycles
-        self._note_stack(state, summary.stack)
-        state.forget_flags()
-        for name in summary.changes:
-            state.places.pop(name, None)
-        if entry in self._results:
-            state.places[self._isa.arguments[0]] = between(*self._results[entry])
-        return state
+    def _enter(self, entry: int, state: State, back: int) -> Waiting:
+        """Call a function, or take its summary if it is a helper or has proved long to walk."""
+        if not self._blocks.holds_code(entry):
+            raise UnprovenError("{place} calls an address where there is no code")
+        if summary := self._summary(entry, state):
+            summary.apply(state)
+            self._note_stack(state, summary.stack)
+            if entry in self._results:
+                state.places[self._isa.arguments[0]] = between(*self._results[entry])
+            return {back: state}
+        start = self._work
+        returned = self._call(entry, state, back)
+        if self._work - start > WORTH_A_SUMMARY:
+            self._long.setdefault(entry, True)
+        return {address: self._without_frames(each) for address, each in returned.items()}
 
-    def _summarise(self, entry: int) -> _Summary:
-        given: Places = {name: unknown() for name in self._isa.registers}
-        state, stack = self.bound(entry, given)
-        changes = [name for name in self._isa.registers if state.places.get(name) != given[name]]
-        self._summaries[entry] = _Summary(state.cycles, stack, changes)
-        return self._summaries[entry]
+    def _summary(self, entry: int, state: State) -> Summary | None:
+        is_helper = entry in self._helpers
+        if is_helper:
+            sketched: Sketch | None = frozenset()
+        elif self._long.get(entry):
+            sketched = sketch(state, self._blocks.arguments(entry), self._stack_pointer(state), _TOP)
+        else:
+            return None
+        if sketched is not None and (entry, sketched) not in self._summaries:
+            given: Places = {name: unknown() for name in self._isa.registers} | filled_in(sketched)
+            try:
+                after, stack = self.bound(entry, given)
+            except UnprovenError:
+                if is_helper:
+                    raise
+                self._long[entry] = False  # it needs more than a sketch holds
+                return None
+            changes = [name for name in self._isa.registers if after.places.get(name) != given[name]]
+            integers = None if is_helper else known_integers(after)
+            self._summaries[entry, sketched] = Summary(after.cycles, stack, changes, integers)
+        return None if sketched is None else self._summaries[entry, sketched]
 
     def _stack_pointer(self, state: State) -> int:
         pointer = settled(state.read("sp"), state.ranges)

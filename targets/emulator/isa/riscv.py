@@ -66,7 +66,7 @@ class RiscV(InstructionSet):
     code_mark, code_bit = "$x", 0
     program_counter, stack_pointer, link_register = riscv.UC_RISCV_REG_PC, riscv.UC_RISCV_REG_SP, riscv.UC_RISCV_REG_RA
     argument_registers = (riscv.UC_RISCV_REG_A0, riscv.UC_RISCV_REG_A1, riscv.UC_RISCV_REG_A2, riscv.UC_RISCV_REG_A3)
-    registers, link, arguments = _REGISTERS, "ra", ("a0", "a1", "a2", "a3")
+    registers, link, arguments = _REGISTERS, "ra", tuple(f"a{k}" for k in range(8))
 
     def new_core(self, cpu: str) -> Any:
         core = unicorn.Uc(unicorn.UC_ARCH_RISCV, unicorn.UC_MODE_RISCV32)

@@ -78,6 +78,8 @@ def _branch(test: str, a: Operand, b: Operand) -> Condition:
 def _effects(each: Instruction, target: str, operands: list[Operand]) -> list[Effect] | None:
     name = each.name
     match each.kind, operands:
+        case _, [_, source, 0] if name == "addi":
+            return [move(target, source)]
         case _, [_, a, b] if name in _OPERATIONS:
             return [compute(target, _OPERATIONS[name], a, b)]
         case "load", [_, int(offset), base]:
