@@ -22,6 +22,16 @@ LEAD_IN = 3  # steps before the costly one that are changed with it
 RENEWED = 0.1  # the chance that a step replaces an earlier one of the same cost
 
 
+def walk_past_anchors(count: int) -> Events:
+    """For range_2d: a tag that walks past four anchors. Every seventh range is far too long."""
+    rng = np.random.default_rng(1)
+    t = 0.1 * np.arange(1, count + 1)
+    anchors = np.array([[5, 5, 2], [-5, 5, 0], [5, -6, 0], [-5, -6, 2]], float)[np.arange(count) % 4]
+    tag = np.stack([np.sin(0.2 * t), -4 + 0 * t, 1 + 0 * t], axis=1)
+    y = np.linalg.norm(tag - anchors, axis=1) + rng.normal(0, 0.25, count) + 30 * (np.arange(count) % 7 == 6)
+    return Events(t, np.full(count, 0.1), np.zeros(count, int), np.zeros((count, 0)), y[:, None], anchors)
+
+
 class Search:
     def __init__(self, core: str, model: Model, settings: Settings, options: TargetOptions, seed: int = 0) -> None:
         profile = load_profile(core)
@@ -84,5 +94,7 @@ class Search:
         size = rng.choice([-1, 1]) * 10 ** rng.choice([rng.uniform(-2, 3), rng.uniform(-45, 39)])
         with np.errstate(all="ignore"):
             choices = values + size, values * abs(size), values + size * rng.normal(size=values.shape)
-            spoilt = rng.choice(self._extremes) * rng.choice([-1, 1]) if rng.random() < 0.2 else choices[rng.integers(3)]
+            spoilt = (
+                rng.choice(self._extremes) * rng.choice([-1, 1]) if rng.random() < 0.2 else choices[rng.integers(3)]
+            )
             values[...] = np.where(rng.random(values.shape[1:]) < 0.8, spoilt, values)

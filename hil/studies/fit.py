@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hil.output.text import Table, figure
+from hil.progress import Progress
 from hil.replay.play import play_through
 from hil.replay.sources import Source
 from hil.scenario import Scenario
@@ -34,16 +35,21 @@ def fit(scenario: Scenario, source: Source, cores: Sequence[str | Path] = (), le
     table = [["core", "precision", *(["level"] if levels else []), *_FIGURES, f"rmse {group}".strip(), "result"]]
     notes: list[str] = []
     variants = list(itertools.product(cores, PRECISIONS, levels or [scenario.options.optimize]))
-    for core, precision, level in variants:
-        options = replace(scenario.options, sources=(), optimize=level)
-        if options.compiler and options.compiler not in (usable := compilers_for(load_profile(core))):
-            notes.append(f"{core} is built with {usable[0]}, as {options.compiler} cannot build for it.")
-            options = replace(options, compiler=usable[0])
-        settings = replace(scenario.settings, precision=precision)
-        names = [str(core), precision, *([level] if levels else [])]
-        variant = replace(scenario, target=core, settings=settings, options=options)
-        table.append([*names, *_row(variant, source, group, " ".join(names), notes)])
+    with Progress("Fitting") as progress:
+        for number, (core, precision, level) in enumerate(variants):
+            progress.part(number, len(variants))
+            names = [str(core), precision, *([level] if levels else [])]
+            variant = _variant(scenario, core, precision, level, notes)
+            table.append([*names, *_row(variant, source, group, " ".join(names), notes)])
     return Fit(table, list(dict.fromkeys(notes)))
+
+
+def _variant(scenario: Scenario, core: str | Path, precision: str, level: str, notes: list[str]) -> Scenario:
+    options = replace(scenario.options, sources=(), optimize=level)
+    if options.compiler and options.compiler not in (usable := compilers_for(load_profile(core))):
+        notes.append(f"{core} is built with {usable[0]}, as {options.compiler} cannot build for it.")
+        options = replace(options, compiler=usable[0])
+    return replace(scenario, target=core, settings=replace(scenario.settings, precision=precision), options=options)
 
 
 def _row(scenario: Scenario, source: Source, group: str, name: str, notes: list[str]) -> list[str]:

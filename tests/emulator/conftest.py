@@ -1,11 +1,10 @@
 import functools
 import shutil
 
-import numpy as np
 import pytest
 
+from benchmarks.costly import walk_past_anchors
 from mcuf_nb import builtin_model
-from mcuf_nb.events import Events
 from mcuf_nb.settings import Settings
 from targets import filter_build
 from targets.base import TargetOptions
@@ -28,6 +27,7 @@ soft_float_libraries = pytest.mark.parametrize(
 
 RANGING = builtin_model("range_2d")
 SINGLE = Settings(precision="float32")
+ranges = walk_past_anchors
 
 _printed_once = functools.cache(filter_build.library_files)
 
@@ -36,16 +36,6 @@ _printed_once = functools.cache(filter_build.library_files)
 def _print_each_filter_once(monkeypatch):
     """Printing the C takes longer than compiling it, and these tests build a few filters many times."""
     monkeypatch.setattr(filter_build, "library_files", _printed_once)
-
-
-def ranges(count):
-    """A tag that walks past four anchors. Every seventh range is far too long."""
-    rng = np.random.default_rng(1)
-    t = 0.1 * np.arange(1, count + 1)
-    anchors = np.array([[5, 5, 2], [-5, 5, 0], [5, -6, 0], [-5, -6, 2]], float)[np.arange(count) % 4]
-    tag = np.stack([np.sin(0.2 * t), -4 + 0 * t, 1 + 0 * t], axis=1)
-    y = np.linalg.norm(tag - anchors, axis=1) + rng.normal(0, 0.25, count) + 30 * (np.arange(count) % 7 == 6)
-    return Events(t, np.full(count, 0.1), np.zeros(count, int), np.zeros((count, 0)), y[:, None], anchors)
 
 
 def emulated(core="cortex-m4f", settings=SINGLE, model=RANGING, **options):

@@ -5,6 +5,7 @@ import math
 from mcuf_nb.model import Model
 from targets.emulator.abstract.memory import Memory
 from targets.emulator.addresses import INPUT, RAM
+from targets.emulator.bound.kept import kept
 from targets.emulator.bound.walk import Walk
 from targets.emulator.machine import Machine
 
@@ -28,10 +29,15 @@ class Proof:
         self._settings = {address: word for address, word in words.items() if word}
 
     def cycles_and_stack(self, substeps: int) -> tuple[int, int]:
-        """Raises UnprovenError.
+        """For at most so many sub-steps in each predict. Raises UnprovenError."""
+        image = self._image
+        facts = image.addresses, image.ram_size, image.filter_address, image.integers, self._settings, substeps
+        return kept((image.code, self._costs.tobytes(), repr(facts).encode()), lambda: self._walk(substeps))
 
-        All of RAM is unknown, but for the settings: the integers that no step writes. Which those are is found by
-        assuming it of all, and walking again without those that prove to be written.
+    def _walk(self, substeps: int) -> tuple[int, int]:
+        """All of RAM is unknown, but for the settings: the integers that no step writes.
+
+        Which those are is found by assuming it of all, and walking again without those that prove to be written.
         """
         image, settings = self._image, self._settings
         arguments = dict(zip(image.isa.arguments, (image.filter_address, INPUT), strict=False))

@@ -62,7 +62,7 @@ class Walk:
         self._helpers |= set(self._results)
         self._functions: dict[int, _Function] = {}
         self._summaries: dict[tuple[int, Sketch], Summary] = {}
-        self._long: dict[int, bool] = {}  # functions that were long to walk, and whether a summary will do
+        self._long: dict[int, bool] = {}  # functions that are long to walk, and whether a summary will do
         self._calls: list[tuple[_Function, int]] = []  # each with its return address
         self._work = 0
         self._most_work: float = MOST_WORK
@@ -189,6 +189,8 @@ class Walk:
         """Call a function, or take its summary if it is a helper or has proved long to walk."""
         if not self._blocks.holds_code(entry):
             raise UnprovenError("{place} calls an address where there is no code")
+        if back <= self._image.glue_end <= entry:
+            self._long.setdefault(entry, True)  # the glue's switch makes it start again
         if summary := self._summary(entry, state):
             summary.apply(state)
             self._note_stack(state, summary.stack)
