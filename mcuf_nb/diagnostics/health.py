@@ -50,9 +50,10 @@ class Monitor:
             return
         assert steps.innovation is not None
         assert steps.innovation_variance is not None
+        assert steps.noise_scale is not None
         t = np.maximum.accumulate(events.t.clip(self._now)) if events.dt.min() < 0 else events.t
         self._now = float(t[-1])
-        results = steps.status, steps.rejected, steps.innovation, steps.innovation_variance
+        results = steps.status, steps.rejected, steps.innovation, steps.innovation_variance, steps.noise_scale
         outcomes = Outcomes(t, events.dt, events.y, events.aux, *results, ids)
         lowest, highest = int(events.sensor.min()), int(events.sensor.max())
         for index in range(lowest, highest + 1):

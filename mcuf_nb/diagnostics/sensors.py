@@ -47,7 +47,7 @@ _WORDS = {
     "innovations": _Words(
         "was far from its prediction",
         f"were more than {FAR:g} deviations off",
-        "The stated noise does not explain this: raise R or Q (mcuf tune fits them), and check the units and the model",
+        "Raise R or Q (mcuf tune fits them), and check the units and the model",
     ),
     "silent": _Words("was silent", "", "The estimate went without it. Check the sensor and the log"),
 }
@@ -66,6 +66,7 @@ class Outcomes(Rows):
     rejected: Array
     innovation: Array
     innovation_variance: Array
+    noise_scale: Array
     ids: Array | None
 
 
@@ -82,6 +83,7 @@ class SensorChecks:
         self._name, self._sensor, self._labels = name, sensor, labels
         self._outputs = sensor.error_outputs
         self._channels = [Channel() for _ in self._outputs]
+        self._noisy = [Flags() for _ in self._outputs]  # where the filter has learnt a far larger noise
         self._sources = Sources(sensor.aux, len(self._outputs))
         self._angles = {name: (Flags(), Flags()) for name in sensor.angles}  # like degrees, and beyond even those
         self._oldest = 0.0  # the age of a sample that was too late
@@ -98,15 +100,21 @@ class SensorChecks:
         status, rejected = samples.status.copy(), samples.rejected.copy()  # each lies strewn among the records
         unused = {"late": status == int(Status.LATE), "failed": status == int(Status.FAILED)}
         self._oldest = max(self._oldest, -float(samples.dt[unused["late"]].min(initial=0)))
+        # By row of R, so that each output's values lie together.
+        width = len(self._channels)
+        variances = np.ascontiguousarray(samples.innovation_variance[:, :width].T)
+        squares = np.square(samples.innovation[:, :width].T, order="C") / variances
+        far = _far(squares)
         for row, channel in enumerate(self._channels):
-            place = self._sensor.outputs.index(self._outputs[row])
-            square, variance = samples.innovation[:, row] ** 2, samples.innovation_variance[:, row].copy()
-            flagged = unused | {"locked_out": rejected & (1 << place) != 0, "innovations": square > FAR**2 * variance}
-            present = ~np.isnan(square)
+            place, variance = self._sensor.outputs.index(self._outputs[row]), variances[row]
+            flagged = unused | {"locked_out": rejected & (1 << place) != 0, "innovations": far[row]}
+            present = ~np.isnan(squares[row])
             if not (is_whole := present.all()):
                 present |= (unused["late"] | unused["failed"]) & np.isfinite(samples.y[:, place])
             flagged = {kind: flags for kind, flags in flagged.items() if flags.any()}
-            channel.add(samples.t, variance, flagged, slice(None) if is_whole else np.flatnonzero(present))
+            kept = slice(None) if is_whole else np.flatnonzero(present)
+            channel.add(samples.t, variance, flagged, kept)
+            self._noisy[row].add(samples.t[kept], samples.noise_scale[kept, row] > FAR**2)
             for label, rows in groups.items():
                 own = self._sources.channels[label][row]
                 own.add(samples.t, variance, flagged, rows if is_whole else rows[present[rows]])
@@ -121,7 +129,22 @@ class SensorChecks:
         # Samples that are rejected are far from their prediction too.
         covered = {finding.source for finding in locked_out}
         far = [] if None in covered else [finding for finding in far if finding.source not in covered]
-        return [*self._degrees(run), *late, *failed, *self._silent(run), *locked_out, *far]
+        return [*self._degrees(run), *late, *failed, *self._silent(run), *([*locked_out, *far] or self._learnt(run))]
+
+    def _learnt(self, run: Run) -> Iterator[Finding]:
+        """A filter that learns the noise widens its band to match, so that its innovations do not look far."""
+        stretches = [flags.overall() or flags.lasting(run, np.inf) for flags in self._noisy]
+        if trouble := self._worst(self._channels, stretches, "learnt"):
+            message = (
+                f"{self._subject(None, trouble)} was far noisier than stated {run.when(trouble.stretch)}: "
+                f"the filter learnt over {FAR:g} times the deviation"
+            )
+            remedy = _WORDS["innovations"].remedy
+            yield Finding("innovations", message, remedy, self._name, None, (), *trouble.stretch)
+
+    def _subject(self, source: str | None, trouble: _Trouble) -> str:
+        subject = f"sensor {self._name!r}" if source is None else f"source {source!r} of sensor {self._name!r}"
+        return f"{subject}, in {', '.join(trouble.outputs)}," if trouble.outputs else subject
 
     def _flagged(self, kind: str, run: Run) -> list[Finding]:
         """Names the sensor, unless at most half of its sources hold two thirds of the flagged samples."""
@@ -172,13 +195,9 @@ class SensorChecks:
         """`troubles` are by source, or under None for the whole sensor."""
         words, findings = _WORDS[kind], []
         for source, trouble in sorted(troubles.items(), key=lambda item: -item[1].stretch.length)[:_MOST_NAMED]:
-            subject, remedy = f"sensor {self._name!r}", words.remedy.format(age=self._oldest)
-            if source is not None:
-                subject = f"source {source!r} of {subject}"
-                remedy = remedy if kind in ("late", "silent") else _CHECK_THE_SOURCE
-            if trouble.outputs:
-                subject += f", in {', '.join(trouble.outputs)},"
-            message = f"{subject} {words.sensor} {run.when(trouble.stretch)}"
+            is_general = source is None or kind in ("late", "silent")
+            remedy = words.remedy.format(age=self._oldest) if is_general else _CHECK_THE_SOURCE
+            message = f"{self._subject(source, trouble)} {words.sensor} {run.when(trouble.stretch)}"
             if flags := trouble.flags:
                 share = "most" if flags.overall() else "some"
                 message += f"; {share} samples {words.samples} ({flags.flagged:,} of {flags.samples:,} in the run)"
@@ -192,6 +211,15 @@ class SensorChecks:
                 message = f"the angle {name} of sensor {self._name!r} looks like degrees: it reads more than 2 pi"
                 remedy = "Angles are in radians: scale it and its deviation by 0.0174533, or wrap it if it counts turns"
                 yield Finding("degrees", f"{message} {run.when(stretch)}", remedy, self._name, None, (), *stretch)
+
+
+def _far(squares: Array) -> Array:
+    """Which outputs of which samples the stated noise does not explain. `squares` are of innovations, in deviations."""
+    far: Array = squares > FAR**2
+    if len(squares) > 1 and far.any():
+        # Of many outputs, some are always a little off: the sample as a whole must be far.
+        far &= np.nansum(squares, axis=0) > FAR**2 * np.count_nonzero(~np.isnan(squares), axis=0)
+    return far
 
 
 def _silence(channel: Channel, run: Run) -> Stretch | None:

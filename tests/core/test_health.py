@@ -40,6 +40,7 @@ class Story:
         self.sensor, self.aux = np.resize(sensors, count), np.resize(places, count)[:, None].astype(float)
         self.status, self.rejected = np.zeros((2, count), int)
         self.innovation, self.innovation_variance = np.zeros((count, 2)), np.ones((count, 2))
+        self.noise_scale = np.ones((count, 2))
         self.deviation, self.errors = np.ones((count, 4)), np.zeros((count, 4))
         self.ids, self.start = None, 0.0
 
@@ -56,7 +57,10 @@ class Story:
         dt = np.where(self.age > 0, -self.age, np.diff(self.t, prepend=0))
         y = np.where(self.status[:, None] > 0, 0, self.innovation)
         events = Events(self.start + self.t - self.age, dt, self.sensor, np.zeros((count, 2)), y, self.aux)
-        P, results = self.deviation[:, :, None] ** 2 * np.eye(4), (self.innovation, self.innovation_variance)
+        P, results = (
+            self.deviation[:, :, None] ** 2 * np.eye(4),
+            (self.innovation, self.innovation_variance, self.noise_scale),
+        )
         steps = Steps(np.zeros((count, 4)), P, self.status, self.status, dt, self.rejected, *results)
         monitor = Monitor(Engine(ROVER, Settings("ukf")), self.start, "ABCDEFGH")
         for rows in np.array_split(np.arange(count), pieces):
@@ -138,9 +142,17 @@ def test_a_lockout_must_last(count, rate, rows, found):
     assert Story(count, rate=rate).set("rejected", rows, 1).kinds() == (["locked_out"] if found else [])
 
 
-@pytest.mark.parametrize(("size", "kinds"), [(-6.1, ["innovations"]), (5.9, [])])
-def test_innovations_are_far_beyond_three_deviations(size, kinds):
-    story = Story().set("innovation_variance", ..., 4).set("innovation", (slice(100, 200), 0), size)
+@pytest.mark.parametrize(("end", "scale", "kinds"), [(202, 9.1, ["innovations"]), (199, 9.1, []), (900, 8.9, [])])
+def test_a_far_larger_noise_that_was_learnt_for_a_tenth_of_the_run(end, scale, kinds):
+    assert Story().set("noise_scale", slice(100, end), scale).kinds() == kinds
+
+
+@pytest.mark.parametrize(
+    ("deviations", "kinds"),
+    [((-3.1, np.nan), ["innovations"]), ((2.9, np.nan), []), ((4.3, 0), ["innovations"]), ((4.2, 0), [])],
+)
+def test_innovations_are_far_beyond_three_deviations_in_rms(deviations, kinds):
+    story = Story().set("innovation_variance", ..., 4).set("innovation", slice(100, 150), 2 * np.array(deviations))
     assert story.kinds() == kinds
 
 
