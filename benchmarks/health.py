@@ -29,17 +29,18 @@ FILTERS: dict[str, dict[str, Any]] = {
 GRADES = {"within 1.5": 1.5, "1.5 to 3": 3.0, "3 to 10": 10.0, "over 10": float("inf")}
 
 
-def findings(run: Run, **settings: Any) -> list[Finding]:
+def judged(run: Run, **settings: Any) -> tuple[float, list[Finding]]:
+    """The RMSE and the findings."""
     with warnings.catch_warnings(record=True, action="always") as caught:
-        run.filter(**settings).run(run.t, run.y, start=run.t[0], **run.given)
-    return [each.message.finding for each in caught if isinstance(each.message, HealthWarning)]
+        steps = run.filter(**settings).run(run.t, run.y, start=run.t[0], **run.given)
+    return run.score(steps), [each.message.finding for each in caught if isinstance(each.message, HealthWarning)]
 
 
 def survey(runs: dict[str, Run]) -> None:
     table, results, found = [["RMSE and findings", *FILTERS]], Counter[str](), Counter[str]()
     for name, run in runs.items():
-        errors = [run.rmse(**settings) for settings in FILTERS.values()]
-        kinds = [dict.fromkeys(each.kind for each in findings(run, **settings)) for settings in FILTERS.values()]
+        errors, findings = zip(*(judged(run, **settings) for settings in FILTERS.values()), strict=True)
+        kinds = [dict.fromkeys(each.kind for each in own) for own in findings]
         table.append([name, *(" ".join([figure(error), *own]) for error, own in zip(errors, kinds, strict=True))])
         for error, own in zip(errors, kinds, strict=True):
             grade = next(grade for grade, most in GRADES.items() if error <= most * min(errors))
@@ -51,7 +52,7 @@ def survey(runs: dict[str, Run]) -> None:
     )
 
 
-def cost(runs: dict[str, Run], repeats: int = 15) -> None:
+def cost(runs: dict[str, Run], repeats: int = 9) -> None:
     """The least CPU time of `run` with the checks, over the least without."""
 
     def seconds(run: Run, check: bool) -> float:

@@ -37,9 +37,12 @@ class Run:
 
     def rmse(self, **settings: Any) -> float:
         """Of a filter with those settings: in metres, or in degrees for a quaternion."""
+        return self.score(self.steps(**settings))
+
+    def score(self, steps: Steps) -> float:
         scored = np.isfinite(self.truth).all(axis=1)
         truth = self.truth[scored]
-        x = self.steps(**settings).x[scored, : truth.shape[1]].astype(float)
+        x = steps.x[scored, : truth.shape[1]].astype(float)
         if truth.shape[1] == 4:
             cosine = abs((x * truth).sum(axis=1)) / np.linalg.norm(x, axis=1) / np.linalg.norm(truth, axis=1)
             errors = np.degrees(2 * np.arccos(np.minimum(cosine, 1)))

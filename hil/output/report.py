@@ -99,7 +99,7 @@ def report_html(
         _reference(scenario, own),
         '<p>To zoom and pan, open <a href="interactive.html">the interactive page</a>.</p>' if interactive else "",
     ]
-    for title, png in pictures(traces, marks, played.tally.spreads, deadline):
+    for title, png in pictures(traces, marks, played.statistics.spreads, deadline):
         parts += [f"<h2>{title}</h2>", _image(title, png)]
     for mark, png in close_ups(traces, marks, deadline):
         title = f"Close-up of mark {mark.number}"

@@ -66,7 +66,7 @@ class Results:
 
         self._steps.close()
         summary, staging = played.summary, self._staging
-        marks = find_marks(self._scenario, summary, played.tally.worst)
+        marks = find_marks(self._scenario, summary, played.statistics.worst)
         deadline = self._scenario.budget.limits.get("deadline")
         staging.write("report.html", report_html(self._scenario, played, self._traces, marks, self._interactive))
         if self._interactive:

@@ -159,8 +159,8 @@ def rows_table(summary: Summary) -> Table:
     table = [["log", "rows", "first line", "what"]]
     for log in summary.get("logs", ()):
         for key, word in (("skipped", "skipped"), ("noted", "used")):
-            for why, tally in log[key].items():
-                row = [log["file"], f"{tally['count']:,}", str(tally["first_line"]), f"{word}: {why}"]
+            for why, noted in log[key].items():
+                row = [log["file"], f"{noted['count']:,}", str(noted["first_line"]), f"{word}: {why}"]
                 if row not in table:  # several streams may read one file
                     table.append(row)
     return table

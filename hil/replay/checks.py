@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hil.replay.tally import Tally
+from hil.replay.statistics import Statistics
 from hil.scenario import Scenario
 from hil.scenario.budget import BUDGETS
 from targets.base import Facts
@@ -33,17 +33,24 @@ def strictly(check: Check) -> Check:
     return replace(check, passed=False) if check.passed is None else check
 
 
-def check_budgets(scenario: Scenario, summary: dict[str, Any], tally: Tally, facts: Facts) -> list[Check]:
+def check_budgets(scenario: Scenario, summary: dict[str, Any], statistics: Statistics, facts: Facts) -> list[Check]:
     """One check for each budget; and one for each thing that must hold without a budget, if it does not."""
-    figures, checks = _figures(scenario, summary, tally, facts), []
+    figures, checks = _figures(scenario, summary, statistics, facts), []
     for name, limit in scenario.budget.limits.items():
         value, detail = figures.get(name, (None, f"{summary['target']} cannot measure it"))
         checks.append(judge(name, limit, value, BUDGETS[name][1], detail))
     for group, (_, limit, unit) in scenario.budget.rmse.items():
         name, value = f"rmse {group}", summary["rmse"].get(group)
-        checks.append(judge(name, limit, value, unit, "no step has a truth" if value is None else _step(tally, name)))
+        checks.append(
+            judge(name, limit, value, unit, "no step has a truth" if value is None else _step(statistics, name))
+        )
     musts = [
-        judge("filter", 0, tally.failed, detail=f"steps with no finite result; {_step(tally, 'filter', 'first')}"),
+        judge(
+            "filter",
+            0,
+            statistics.failed,
+            detail=f"steps with no finite result; {_step(statistics, 'filter', 'first')}",
+        ),
         judge("parity", 0, int(facts.mismatch is not None), detail=facts.mismatch or ""),
         judge("finished", 0, int("error" in summary), detail=summary.get("error", "")),
     ]
@@ -57,7 +64,7 @@ def check_budgets(scenario: Scenario, summary: dict[str, Any], tally: Tally, fac
 
 
 def _figures(
-    scenario: Scenario, summary: dict[str, Any], tally: Tally, facts: Facts
+    scenario: Scenario, summary: dict[str, Any], statistics: Statistics, facts: Facts
 ) -> dict[str, tuple[float | None, str]]:
     """By budget, for those that this target can measure: the figure, and the detail to show with it."""
 
@@ -79,7 +86,7 @@ def _figures(
         measured["cycles"] = spread("cycles", "max")
     figures: dict[str, tuple[float | None, str]] = {}
     for name, value in measured.items():
-        step = _step(tally, name, "first" if name == "dropped" else "worst")
+        step = _step(statistics, name, "first" if name == "dropped" else "worst")
         figures[name] = value, "the run is too short to measure it" if value is None else step
     kinds = [finding["kind"] for finding in summary["findings"] if not finding["allowed"]]
     figures["findings"] = len(kinds), ", ".join(dict.fromkeys(kinds))
@@ -101,9 +108,9 @@ def _worst_case(facts: Facts, slowest_us: float) -> dict[str, tuple[float | None
     return {"worst_case": (max(forced_us, slowest_us), f"{step}, {why}"), "stack": (facts.memory["stack"], why)}
 
 
-def _step(tally: Tally, name: str, word: str = "worst") -> str:
-    if not tally.worst[name]:
+def _step(statistics: Statistics, name: str, word: str = "worst") -> str:
+    if not statistics.worst[name]:
         return ""
-    step = tally.worst[name][0]
-    since = f", {step['t'] - tally.start:.3f} s after the start" if tally.start else ""
+    step = statistics.worst[name][0]
+    since = f", {step['t'] - statistics.start:.3f} s after the start" if statistics.start else ""
     return f"{word}: step {step['step']} ({step['sensor']}, t = {step['t']:.3f} s{since})"

@@ -13,8 +13,8 @@ from hil.replay.feeder import Batch, Feeder
 from hil.replay.history import with_history
 from hil.replay.samples import BLOCK, Samples, whole_instants
 from hil.replay.sources import Source
+from hil.replay.statistics import Statistics
 from hil.replay.summary import summarise
-from hil.replay.tally import Tally
 from hil.scenario import Scenario
 from hil.scenario.options import Timing
 from mcuf_nb.errors import InputError
@@ -30,7 +30,7 @@ _SLOW_PIECE = 512  # samples at a time for any target but the host, so that prog
 class Played:
     summary: dict[str, Any]  # has "error" if the run was cut short
     checks: list[Check]
-    tally: Tally
+    statistics: Statistics
     facts: Facts
     stop: TargetError | KeyboardInterrupt | None  # what cut it short
 
@@ -42,7 +42,7 @@ class Played:
 def play(scenario: Scenario, source: Source, watchers: Sequence[Callable[[Batch], None]] = ()) -> Played:
     """Each watcher sees every batch. A target that stops in mid-run leaves the steps that it finished."""
     scenario = with_history(scenario, source)
-    timing, tally, stop = scenario.timing, Tally(scenario, source), None
+    timing, statistics, stop = scenario.timing, Statistics(scenario, source), None
     rate = source.rows * 1e9 / (source.end - source.start) * timing.speed if source.end > source.start else None
     options = dataclasses.replace(scenario.options, sample_rate=rate)
     with open_target(scenario.target, scenario.model, scenario.settings, options, timing.realtime) as target:
@@ -52,26 +52,26 @@ def play(scenario: Scenario, source: Source, watchers: Sequence[Callable[[Batch]
         with Progress(f"Replaying on {target.name}") as progress:
             try:
                 for batch in feeder.feed(_pieces(scenario, source), lambda done: progress.show(done / source.rows)):
-                    tally.add(batch)
+                    statistics.add(batch)
                     for watcher in watchers:
                         watcher(batch)
             except (TargetError, KeyboardInterrupt) as error:
                 # A run on the host is quick to repeat. One on a board or in real time is worth keeping.
-                if not (tally.steps or tally.inputs) or (scenario.target == "host" and not timing.realtime):
+                if not (statistics.steps or statistics.inputs) or (scenario.target == "host" and not timing.realtime):
                     raise
                 stop = error
         facts = target.facts()
     is_measured = any(sensor != NO_SENSOR for sensor in scenario.sensors)
-    if not stop and not (tally.steps if is_measured else tally.inputs):
+    if not stop and not (statistics.steps if is_measured else statistics.inputs):
         raise InputError(f"{scenario.name}: the faults leave no measurement. Narrow a dropout's window or share")
-    summary = summarise(scenario, source, tally, target.name, facts)
+    summary = summarise(scenario, source, statistics, target.name, facts)
     if stop:
         summary["error"] = str(stop) or "interrupted"
     if timing.realtime and "cycles" in summary:
         summary["warnings"].append(
             "in real time, response times are the emulator's own. The virtual clock gives the core's"
         )
-    return Played(summary, check_budgets(scenario, summary, tally, facts), tally, facts, stop)
+    return Played(summary, check_budgets(scenario, summary, statistics, facts), statistics, facts, stop)
 
 
 def play_through(scenario: Scenario, source: Source, watchers: Sequence[Callable[[Batch], None]] = ()) -> Played:

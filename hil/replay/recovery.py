@@ -15,7 +15,7 @@ from mcuf_nb.status import Status
 BACK = 3.0  # standard deviations from the clean run, within which the track has recovered
 
 
-class FaultTally:
+class FaultStatistics:
     def __init__(self, model: Model, faults: Sequence[Fault]) -> None:
         self._model, self._faults = model, faults
         self._injected, self._rejected, self._longest = np.zeros((3, len(faults)), np.int64)

@@ -9,25 +9,25 @@ import numpy as np
 
 from hil.replay.baseline import FORMAT
 from hil.replay.sources import Source
-from hil.replay.tally import Tally
+from hil.replay.statistics import Statistics
 from hil.scenario import Scenario
 from mcuf_nb.status import Status
 from mcuf_nb.version import VERSION
 from targets.base import Facts
 
 
-def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, facts: Facts) -> dict[str, Any]:
+def summarise(scenario: Scenario, source: Source, statistics: Statistics, target: str, facts: Facts) -> dict[str, Any]:
     """All but the checks and the verdict."""
-    spreads = {name: spread.summary() for name, spread in tally.spreads.items()}
+    spreads = {name: spread.summary() for name, spread in statistics.spreads.items()}
     for name in ("iterations", "instructions", "cycles"):
         if figures := spreads.get(name):
             figures["max"] = round(figures["max"])
     settings, timing = scenario.settings, scenario.timing
-    findings = tally.health.findings(facts, tally.misses)
+    findings = statistics.health.findings(facts, statistics.misses)
     sigma = settings.sigma if settings.kind == "guarded" else settings.kernel_width
     optional = {
         "rmse_units": scenario.error_units(),
-        "input_samples": tally.inputs,
+        "input_samples": statistics.inputs,
         **spreads,
         "memory": facts.memory,
         "capacity": facts.capacity,
@@ -37,8 +37,8 @@ def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, fac
         "no_bound": facts.no_bound,
         "parity": facts.parity and {"rule": facts.parity, "mismatch": facts.mismatch},
         "target_details": facts.details,
-        "faults": tally.faults.summary(),
-        "sources": tally.by_id.summary(),
+        "faults": statistics.faults.summary(),
+        "sources": statistics.by_id.summary(),
         "origin": source.origin and dict(zip(("latitude", "longitude", "height"), source.origin, strict=True)),
         "logs": source.logs,
     }
@@ -48,24 +48,26 @@ def summarise(scenario: Scenario, source: Source, tally: Tally, target: str, fac
         "scenario": scenario.name,
         "target": target,
         "start": source.start / 10**9,
-        "steps": tally.steps,
+        "steps": statistics.steps,
         "checks": [],
-        "status": {str(status): int(tally.statuses[status]) for status in Status if tally.statuses[status]},
+        "status": {str(status): int(statistics.statuses[status]) for status in Status if statistics.statuses[status]},
         "shares": {
-            "capped": tally.share(tally.capped),
-            "rejected": tally.share(tally.rejected),
-            "dropped": tally.share(int(tally.statuses[Status.DROPPED])),
+            "capped": statistics.share(statistics.capped),
+            "rejected": statistics.share(statistics.rejected),
+            "dropped": statistics.share(int(statistics.statuses[Status.DROPPED])),
         },
-        "rmse": tally.rmse(),
-        "rmse_at_measurements": tally.rmse(at_measurements=True),
+        "rmse": statistics.rmse(),
+        "rmse_at_measurements": statistics.rmse(at_measurements=True),
         "timing": facts.timing,
         "clock": {"realtime": timing.realtime, "speed": timing.speed, "depth": timing.depth},
-        "deadline_misses": tally.misses if "deadline" in scenario.budget.limits and facts.timing_is_valid else None,
-        "cpu_load": tally.cpu_load(),
+        "deadline_misses": statistics.misses
+        if "deadline" in scenario.budget.limits and facts.timing_is_valid
+        else None,
+        "cpu_load": statistics.cpu_load(),
         **{name: value for name, value in optional.items() if value},
-        "worst_steps": tally.worst["deadline"],
+        "worst_steps": statistics.worst["deadline"],
         "findings": [each.record() | {"allowed": each.kind in scenario.budget.allow} for each in findings],
-        "warnings": [*source.warnings, *facts.warnings, *tally.warnings(), *map(str, findings)],
+        "warnings": [*source.warnings, *facts.warnings, *statistics.warnings(), *map(str, findings)],
         "settings": asdict(settings) | {"max_iterations": settings.iteration_cap, "sigma": sigma},
         "keys": scenario.document,
         "versions": {

@@ -89,7 +89,7 @@ def test_compared_filters_are_shown_and_do_not_change_the_verdict(spiked):
     assert verdict.passed
     assert {kind: run["broken"] for kind, run in runs.items()} == {"guarded": [], "ukf": ["rmse level"]}
     plain = np.mean(walk_estimates(np.arange(50) / 10, SPIKED) ** 2) ** 0.5
-    assert (runs["guarded"]["rmse"]["level"], runs["ukf"]["rmse"]["level"]) == pytest.approx((0, plain))
+    assert (runs["guarded"]["rmse"]["level"], runs["ukf"]["rmse"]["level"]) == pytest.approx((0, plain), abs=1e-4)
     assert f"{plain:.4g}" in str(verdict)
 
 

@@ -4,14 +4,14 @@ import pytest
 
 from benchmarks.corpus.carts import CASES, cart
 from benchmarks.corpus.real import real_runs
-from benchmarks.health import FILTERS, findings
+from benchmarks.health import FILTERS, judged
 
 ROCKETS = [f"rocket {name}" for name in ("astra", "camoes", "cavour", "genesis")]
 LARGER = ["uwb LOS_A1", "uwb NLOS_B3", "plaza", "attitude 30_stationary_magnet_C", "drive, 5% spikes"]
 
 
 def kinds(run, name):
-    return {finding.kind for finding in findings(run, **FILTERS[name])}
+    return {finding.kind for finding in judged(run, **FILTERS[name])[1]}
 
 
 @pytest.mark.parametrize("name", FILTERS)
@@ -41,10 +41,7 @@ def test_well_tuned_real_runs_get_no_finding(data, name):
 
 @pytest.mark.slow
 def test_float32_cannot_hold_earth_centred_coordinates(data):
-    (finding,) = (
-        each
-        for each in findings(real_runs(data)["berlin"](), kind="ekf", precision="float32")
-        if each.kind == "precision"
-    )
+    _, findings = judged(real_runs(data)["berlin"](), kind="ukf", precision="float32")
+    (finding,) = (each for each in findings if each.kind == "precision")
     assert {"x", "z"} <= set(finding.states)
     assert "origin" in finding.remedy

@@ -9,7 +9,7 @@ from hil.replay.by_id import FiguresById
 from hil.replay.distribution import Distribution
 from hil.replay.feeder import Batch
 from hil.replay.health import ReplayHealth
-from hil.replay.recovery import FaultTally
+from hil.replay.recovery import FaultStatistics
 from hil.replay.samples import seconds
 from hil.replay.sources import Source
 from hil.scenario import Scenario
@@ -20,7 +20,7 @@ from mcuf_nb.status import Status, is_capped
 WORST_KEPT = 5
 
 
-class Tally:
+class Statistics:
     """A step is a measurement. An input's predict is no step, but it takes time and can fail, and counts for those."""
 
     def __init__(self, scenario: Scenario, source: Source) -> None:
@@ -30,7 +30,7 @@ class Tally:
         self.statuses = np.zeros(len(Status), int)
         self.spreads: dict[str, Distribution] = defaultdict(Distribution)
         self.worst: dict[str, list[dict[str, Any]]] = defaultdict(list)  # by measure, the worst first
-        self.faults = FaultTally(scenario.model, scenario.faults)
+        self.faults = FaultStatistics(scenario.model, scenario.faults)
         self.health = ReplayHealth(scenario, source)
         self.by_id = FiguresById(scenario.model, source.ids)
         self._groups = scenario.error_groups()
