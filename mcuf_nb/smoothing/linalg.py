@@ -5,6 +5,7 @@ import numpy as np
 from mcuf_nb.events import Array
 
 _ROUNDING = 16 * np.finfo(float).eps  # a pivot below this share of its variance is none
+_HUGE = 1e100
 
 
 def root_of(P: Array) -> Array:
@@ -19,11 +20,25 @@ def root_of(P: Array) -> Array:
 
 def solve(P: Array, B: Array) -> Array:
     """X with P X = B, for a B whose columns lie where P has variance."""
-    root, X = root_of(P), B.copy()
-    pivots = np.diagonal(root, axis1=1, axis2=2)[:, :, None]
+    root = root_of(P)
+    # The transposed factor is lower too, once its rows and columns are reversed.
+    return _substitute(root.mT[:, ::-1, ::-1], _substitute(root, B)[:, ::-1])[:, ::-1]
+
+
+def covering(P: Array, other: Array) -> Array:
+    """P, inflated in just those directions in which `other` is wider."""
+    root = root_of(P)
+    whitened = _substitute(root, _substitute(root, other).mT)
+    ratios, directions = np.linalg.eigh(np.nan_to_num(whitened).clip(-_HUGE, _HUGE))
+    columns = root @ directions
+    inflated: Array = P + (columns * (ratios[:, None, :] - 1).clip(0)) @ columns.mT
+    return inflated
+
+
+def _substitute(lower: Array, B: Array) -> Array:
+    """X with lower X = B. A row of X whose pivot is zero is zero."""
+    X, pivots = B.copy(), np.diagonal(lower, axis1=1, axis2=2)[:, :, None]
     pivots = np.where(pivots > 0, pivots, np.inf)
-    for j in range(P.shape[1]):
-        X[:, j] = (X[:, j] - (root[:, j, None, :j] @ X[:, :j])[:, 0]) / pivots[:, j]
-    for j in reversed(range(P.shape[1])):
-        X[:, j] = (X[:, j] - (root[:, None, j + 1 :, j] @ X[:, j + 1 :])[:, 0]) / pivots[:, j]
+    for j in range(lower.shape[1]):
+        X[:, j] = (X[:, j] - (lower[:, j, None, :j] @ X[:, :j])[:, 0]) / pivots[:, j]
     return X

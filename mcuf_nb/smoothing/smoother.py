@@ -9,11 +9,13 @@ from mcuf_nb.events import Array, Events, Rows
 from mcuf_nb.model import state_space
 from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.smoothing.backward import Links, links_of, sweep_back
+from mcuf_nb.smoothing.linalg import covering
 from mcuf_nb.smoothing.order import in_order
 from mcuf_nb.smoothing.prediction import Moves, Predictor
 
 _BLOCK_NUMBERS = 2**19  # in the covariances of a block
 _MOST_ROWS = 2**14  # of a block
+_SURPRISE = 4.0  # deviations: a larger correction is more than the stated Q explains
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,12 @@ def _links(engine: Engine, predict: Predictor, filtered: _Filtered, events: Even
     rounding = (np.finfo(engine.settings.precision).eps * x[:, space.row_places]) ** 2
     P += rounding[:, :, None] * np.eye(P.shape[1])
     correction = space.difference(after.x, x)
+    if engine.settings.kind == "guarded":
+        # It may have changed to a track with more process noise. What its step shows of that noise is counted, or a
+        # manoeuvre would be spread over the time before it.
+        rows = np.flatnonzero(events.sensor[1:] >= 0)
+        jumps = correction[rows] / _SURPRISE
+        P[rows] = covering(P[rows], after.P[rows] + jumps[:, :, None] * jumps[:, None, :])
     cut = after.is_start | ~np.isfinite(P).all(axis=(1, 2)) | ~np.isfinite(correction).all(axis=1)
     P[cut], cross[cut], correction[cut] = 0.0, 0.0, 0.0
     return links_of(before.P, cross, P, correction)

@@ -120,6 +120,16 @@ def test_what_the_filter_rejected_stays_rejected(settings):
     np.testing.assert_allclose(with_it.x, without.x, atol=0.1)
 
 
+@pytest.mark.parametrize("change", [[200, 0], [0, 60]])
+def test_a_jump_or_a_manoeuvre_that_guarded_followed_is_not_spread_over_the_time_before(change):
+    log, truth = drive(400)
+    extra = np.where(np.arange(400) >= 200, change[0] + change[1] * (log["t"] - log["t"][200]), 0)
+    log["y"][:, 0] += extra
+    errors = Filter(ROVER).smooth(**log).x[:, 0] - truth[:, 0] - extra
+    assert np.abs(errors[:195]).max() < 2
+    assert np.abs(errors[260:]).max() < 2
+
+
 @pytest.mark.parametrize("on_ticks", [True, False])
 def test_late_samples_count_at_their_own_time(on_ticks):
     ordered, arrived = journey(1, 0.3, on_ticks)
