@@ -1,5 +1,8 @@
 """What a log can and cannot show: whether its errors are white, and which values it determines."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 from hil.tuning.cases import Channel, Trial
@@ -9,7 +12,8 @@ from mcuf_nb.campaign.workers import Workers
 from mcuf_nb.diagnostics.innovations import LEAST_SAMPLES, Innovations
 from mcuf_nb.events import Array
 
-_CORRELATED, _SURE = 0.12, 4.0  # a correlation that matters; and in standard errors
+_CORRELATED, _BIASED, _UNEVEN = 0.12, 0.5, 1.5  # the least that matter: a correlation, deviations, a ratio of variances
+_SURE = 4.0  # standard errors
 _STEP = 0.01  # of a coordinate, for a slope
 _LARGEST_CHANGE = 3.0  # deviations; a jump from one decision of the filter to another says no more than this
 _INLIER = 4.0  # deviations
@@ -21,14 +25,25 @@ _MIMICKED = 500.0  # the largest factor by which the other values may inflate a 
 def correlated_errors(trial: Trial) -> str | None:
     """In words, the strongest sign that the innovations of the likeliest filter are not white; or None."""
     series = {name: normalised(channel) for name, channel in trial.channels.items()}
-    found = {name: Innovations.of(each) for name, each in series.items() if len(each) >= LEAST_SAMPLES}
-    excess = {name: abs(each.correlation) / max(_CORRELATED, _SURE * each.chance) for name, each in found.items()}
-    name = max(excess, key=excess.__getitem__, default=None)
-    if name is None or excess[name] <= 1:
-        return None
-    return (
-        f"the innovations of {name} have a correlation of {found[name].correlation:.2f} at a lag of {found[name].lag}"
-    )
+    signs = [
+        (excess, f"the innovations of {name} {words}")
+        for name, each in series.items()
+        if len(each) >= LEAST_SAMPLES
+        for excess, words in _signs(Innovations.of(each))
+    ]
+    excess, words = max(signs, default=(0.0, ""))
+    return words if excess > 1 else None
+
+
+def _signs(found: Innovations) -> Iterator[tuple[float, str]]:
+    """Each figure over the least that both matters and is beyond chance, and the figure in words."""
+    excess = abs(found.correlation) / max(_CORRELATED, _SURE * found.chance)
+    yield excess, f"have a correlation of {found.correlation:.2f} at a lag of {found.lag}"
+    yield abs(found.bias) / max(_BIASED, _SURE * found.chance), f"are biased by {found.bias:.2f} deviations"
+    # A filter that follows a slow error has almost white innovations. But the error comes back, so sums are small.
+    for length, ratio in found.sums.items():
+        excess = abs(math.log(ratio or 1.0)) / max(math.log(_UNEVEN), _SURE * found.chance_of_sum(length))
+        yield excess, f"have, in sums of {length}, {ratio:.2g} times the variance of independent ones"
 
 
 def information(objective: Objective, point: Array, workers: Workers) -> Array:

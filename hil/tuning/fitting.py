@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,6 @@ _SEARCH_SHARE = 0.8  # of the progress, for the first search
 _MOST_LOSS = 1.03  # by which a group's held-out RMSE may grow, for a more honest band or another group's gain
 _SAME_ERROR = 0.005  # a difference in cost against a truth that is none
 _SAME_LIKELIHOOD = 3.0  # the same in log-likelihood, for the whole log
-_AT_EDGE = 0.02  # of a coordinate
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def fit_to_truth(objective: Objective, held_out: Sequence[Case], workers: Worker
     )
     if fewest < LEAST_SAMPLES / 5:
         return Fit({}, first_cost, refusal="too few steps have a truth to fit on some and to judge by the rest")
-    point, notes = _best(objective, _SAME_ERROR, workers, progress)
+    point, notes, _ = _best(objective, _SAME_ERROR, workers, progress)
     tuned = [_usable_trial(part, point) for part in parts]
     trials, cost = tuple(zip(firsts, tuned, strict=True)), objective.cost_of(tuned[0])
     if cost > first_cost - _SAME_ERROR:
@@ -63,9 +63,12 @@ def fit_by_likelihood(objective: Objective, workers: Workers, progress: Progress
         why = f"no output has {LEAST_SAMPLES} samples, which it takes to see whether errors are correlated in time"
         return Fit({}, np.inf, refusal=why)
     same = _SAME_LIKELIHOOD / sum(counts)
-    point, notes = _best(objective, same, workers, progress)
+    point, notes, unbounded = _best(objective, same, workers, progress)
     tuned = _usable_trial(objective, point)
-    if sign := correlated_errors(tuned):
+    exact = (
+        f"{knob.path[1]} shows no noise that is new in each sample" for knob in unbounded if knob.path[0] == "sensor"
+    )
+    if sign := correlated_errors(tuned) or next(exact, None):
         why = (
             f"even with the likeliest values, {sign}. So the errors are correlated in time, or the model misses "
             "some motion, and a likelihood would teach the filter to follow the errors. Tune against a [truth], "
@@ -77,13 +80,19 @@ def fit_by_likelihood(objective: Objective, workers: Workers, progress: Progress
     return Fit(_values(objective.knobs, point), cost, notes)
 
 
-def _best(objective: Objective, same: float, workers: Workers, progress: Progress) -> tuple[Array, tuple[str, ...]]:
+class _Best(NamedTuple):
+    point: Array
+    notes: tuple[str, ...] = ()
+    unbounded: tuple[Knob, ...] = ()  # known only to be below their first guess
+
+
+def _best(objective: Objective, same: float, workers: Workers, progress: Progress) -> _Best:
     """The best point, with each value that the log leaves open back at its first guess if that costs under `same`."""
     knobs, free = objective.knobs, list(range(len(objective.knobs)))
     point = minimise(objective, np.zeros(len(knobs)), free, workers, lambda share: progress(_SEARCH_SHARE * share))
     least = objective.cost(point)
     if least >= UNUSABLE:
-        return np.zeros(len(knobs)), ()
+        return _Best(np.zeros(len(knobs)))
     known = information(objective, point, workers)
     open_at_first, kept, tried = undetermined(known, free), [], []
     while candidates := [place for place in undetermined(known, free) if place not in tried]:
@@ -103,9 +112,9 @@ def _best(objective: Objective, same: float, workers: Workers, progress: Progres
         elif place in open_at_first:
             others_kept = ", ".join(knobs[each].key for each in kept)
             notes.append(f"The log does not determine {knob.key} apart from {others_kept}, on which its value rests.")
-        elif min(abs(point[place] - edge) for edge in knob.bounds) < _AT_EDGE:
+        elif point[place] in knob.bounds:
             notes.append(f"{knob.key} is at the edge of its range, and a better value may lie beyond.")
-    return point, tuple(notes)
+    return _Best(point, tuple(notes), tuple(knobs[place] for place in tried if point[place] < 0))
 
 
 def _usable_trial(objective: Objective, point: Array) -> Trial:

@@ -21,6 +21,7 @@ UNUSABLE = 1e4  # the cost of values with which the filter cannot run
 _FAILURE_WEIGHT, _REJECTION_WEIGHT = 20.0, 5.0  # for each share of steps: that fail; that are rejected beyond a budget
 _PULL = 1e-4  # towards the first guess, for each squared coordinate, so that a flat direction does not wander
 _NOISE_SPREAD, _PARAMETER_SPREAD = 3.0, 1.0  # coordinates, of the first generation about the first guess
+_NEAR_EDGE = 1.0  # in coordinates
 _LEAST_POPULATION, _FOR_EACH_KNOB, _GENERATIONS_FOR_EACH = 10, 5, 8
 _ERRORS_AGREE, _LIKELIHOODS_AGREE = 2e-3, 5e-4  # the spread of a generation's costs at which the search ends
 
@@ -101,4 +102,10 @@ def minimise(
         vectorized=True,
         updating="deferred",
     )
-    return whole(found.x)
+    best, least = found.x, found.fun
+    # The search comes near an edge, but never onto it.
+    for place, edge in enumerate(np.where(best - low < high - best, low, high)):
+        moved = np.where(np.arange(len(free)) == place, edge, best)
+        if abs(edge - best[place]) < _NEAR_EDGE and (cost := costs(moved[:, None])[0]) < least:
+            best, least = moved, cost
+    return whole(best)

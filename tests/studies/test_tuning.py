@@ -7,6 +7,8 @@ from scipy.signal import lfilter
 from hil import run_scenario, run_tuning
 from hil.cli import main
 from hil.scenario import load_scenario
+from hil.tuning.cases import Channel, Trial
+from hil.tuning.evidence import correlated_errors
 from hil.tuning.knobs import parameter_knob
 from hil.tuning.problem import quick_fit
 from hil.tuning.scenario_file import scenario_text
@@ -55,15 +57,37 @@ def within_two(found, expected):
 
 
 @pytest.mark.parametrize(
-    ("kind", "Q_scale", "R_scale"), [("ekf", 100, 0.01), ("guarded", 0.3, 0.01), ("guarded", 100, 100)]
+    ("kind", "Q_scale", "R_scale", "spoil"),
+    [("ekf", 100, 0.5, np.copy), ("guarded", 0.3, 0.01, with_outliers), ("guarded", 100, 100, with_outliers)],
 )
-def test_with_no_truth_it_finds_Q_and_R_within_a_factor_of_two(tmp_path, kind, Q_scale, R_scale):
-    path = walk(
-        tmp_path, Q_scale, R_scale * (30 if kind == "ekf" else 1), spoil=with_outliers if kind != "ekf" else np.copy
-    )
-    found = run_tuning(path, overrides={"filter.kind": kind}).overrides
+def test_with_no_truth_it_finds_Q_and_R_within_a_factor_of_two(tmp_path, kind, Q_scale, R_scale, spoil):
+    found = run_tuning(walk(tmp_path, Q_scale, R_scale, spoil=spoil), overrides={"filter.kind": kind}).overrides
     assert within_two(found[Q], Q_scale)
-    assert within_two(found[R], R_scale * (30 if kind == "ekf" else 1))
+    assert within_two(found[R], R_scale)
+
+
+def test_a_sensor_that_seems_exact_is_declined(tmp_path):
+    assert "gauge shows no noise" in run_tuning(walk(tmp_path, 10, 1e-8), overrides=EKF).refusal
+
+
+@pytest.mark.parametrize(
+    ("taps", "offset", "words"),
+    [
+        ([1, 0.09], 0.4, None),
+        ([1, 0, 0, 0.15], 0, "0.15 at a lag of 3"),
+        ([1], 0.7, "biased"),
+        ([1] + [-0.02] * 20, 0, "sums"),
+    ],
+)
+def test_each_sign_of_correlated_errors_counts_once_it_matters(taps, offset, words):
+    errors = lfilter(taps, [1], np.random.default_rng(0).normal(size=(100_000, 1)), axis=0) + offset
+    sign = correlated_errors(Trial({"y": Channel(errors, np.ones_like(errors))}, 0, 0))
+    assert sign is None if words is None else words in sign
+
+
+def test_chance_is_no_sign_of_correlated_errors():
+    runs = np.random.default_rng(0).normal(size=(200, 400, 1))
+    assert sum(bool(correlated_errors(Trial({"y": Channel(run, np.ones_like(run))}, 0, 0))) for run in runs) <= 2
 
 
 def test_a_right_first_guess_is_kept(tmp_path):
@@ -108,6 +132,7 @@ def test_a_gain_that_does_not_hold_on_the_rest_is_refused(tmp_path):
     assert "NOT TUNED, and the first guess is kept: the gain does not hold" in str(tuning)
 
 
+@pytest.mark.slow
 def test_other_logs_can_be_fitted_or_held_out(tmp_path):
     def scenario(name, **noise):
         path = walk(tmp_path / name, count=400, seed=len(name), **noise)
@@ -124,6 +149,7 @@ def test_other_logs_can_be_fitted_or_held_out(tmp_path):
         run_tuning(noisy, also=[walk(tmp_path / "blind")])
 
 
+@pytest.mark.slow
 def test_parameters_are_found_and_one_that_the_log_does_not_determine_is_named(tmp_path):
     wanted = {"leak": (0.1, 9), "offset": None, "unused": None}
     tuning = run_tuning(tank(tmp_path, leak=4, offset=-2.5), overrides=EKF, parameters=wanted)
@@ -133,6 +159,7 @@ def test_parameters_are_found_and_one_that_the_log_does_not_determine_is_named(t
     assert tuning.notes == ("The log does not determine parameters.unused, so it keeps its first guess.",)
 
 
+@pytest.mark.slow
 def test_two_parameters_of_which_only_the_product_shows_are_both_named(tmp_path):
     tuning = run_tuning(tank(tmp_path, gain=3), overrides=EKF | TRUTH, parameters=["gain", "trim"])
     (found,) = (value for key, value in tuning.overrides.items() if key.startswith("parameters"))
@@ -140,9 +167,10 @@ def test_two_parameters_of_which_only_the_product_shows_are_both_named(tmp_path)
     assert all(f"does not determine parameters.{name}" in " ".join(tuning.notes) for name in ("gain", "trim"))
 
 
+@pytest.mark.slow
 def test_a_value_at_the_edge_of_its_range_is_named(tmp_path):
     tuning = run_tuning(tank(tmp_path, leak=4), overrides=EKF, parameters={"leak": (0.5, 2)})
-    assert tuning.overrides["parameters.leak"] == pytest.approx(2, abs=0.02)
+    assert tuning.overrides["parameters.leak"] == 2
     assert "parameters.leak is at the edge of its range" in str(tuning)
 
 
@@ -155,12 +183,13 @@ def test_a_bad_parameter_is_refused(tmp_path, name, limits, message):
         parameter_knob(load_scenario(tank(tmp_path)).model, name, limits)
 
 
+@pytest.mark.slow
 def test_the_kind_is_the_best_that_meets_the_budgets(tmp_path, capsys):
     path, keys = walk(tmp_path, count=600, spoil=with_outliers), EKF | TRUTH
     assert run_tuning(path, overrides=keys, kinds="ekf,guarded").overrides["filter.kind"] == "guarded"
     strict = keys | {"budget.rmse": 100, "budget.rejected": 0, "filter.kind": "guarded"}
     tuning = run_tuning(path, overrides=strict, kinds=["guarded", "ekf"])
-    assert not tuning.broken
+    assert (tuning.overrides["filter.kind"], tuning.broken) == ("ekf", ())
     flags = ["--set", "budget.deadline=0.001 ns", "--kinds", "ekf", "--out", str(tmp_path / "out")]
     assert main(["tune", str(path), *flags]) == 1
     assert "Not every budget is met" in capsys.readouterr().out
@@ -196,6 +225,7 @@ def test_every_key_of_a_stored_scenario_survives(tmp_path, name):
     assert moved.document.keys() - own.document.keys() <= {"data"}
 
 
+@pytest.mark.slow
 def test_a_simulation_keeps_its_noise_and_the_workers_do_not_matter(tmp_path, monkeypatch):
     monkeypatch.setattr("hil.tuning.problem._SIMULATED_SAMPLES", 2000)
     walk(tmp_path).write_text('model = "model.py"\n[simulate]\nduration = 100\nrate = 10\n')
