@@ -8,6 +8,7 @@ from mcuf_nb.model import Model
 from mcuf_nb.settings import Settings
 from targets.base import TargetOptions
 from targets.export import library_files
+from targets.export.released_header import released_header
 
 _COMPILED = (".c", ".s", ".S")
 
@@ -30,6 +31,8 @@ def filter_build(model: Model, settings: Settings, options: TargetOptions, folde
     files = library_files(model, settings, options.prefix)
     # A port sees the header beside it, so the harness must see the same one.
     if not any((each / header).is_file() for each in folders):
+        if is_released_port(options):
+            files[header] = released_header(model, settings, options.prefix, _port_text(options))
         (folder / header).write_text(files[header], encoding="utf-8")
     if given:
         # As in an ordinary build of firmware, sqrtf and the like become instructions.
@@ -40,8 +43,12 @@ def filter_build(model: Model, settings: Settings, options: TargetOptions, folde
 
 def is_released_port(options: TargetOptions) -> bool:
     """Whether the port was made from an export of release 0.1.0, whose struct alone had this field."""
+    return "kf->next_P[" in _port_text(options)
+
+
+def _port_text(options: TargetOptions) -> str:
     files = (file for path in options.sources if path.exists() for file in _sources_in(path))
-    return any(b"kf->next_P[" in file.read_bytes() for file in files)
+    return "".join(file.read_text(encoding="latin-1") for file in files)
 
 
 def _sources_in(path: Path) -> list[Path]:

@@ -33,7 +33,7 @@ def run(args: Namespace) -> int:
         staging.write("tables.csv", csv_text([entry.row() for entry in entries]))
         for name, png in figures(entries):
             staging.write(name, png)
-        staging.commit()
+        folder = staging.commit()
     checkpoints.clear()
     for table, own in groupby(entries, key=lambda entry: entry.table):
         print(f"Table {table}: {CASES[table].title}, {runs:,} runs")
@@ -42,7 +42,7 @@ def run(args: Namespace) -> int:
             end="\n\n",
         )
     print(_NOT_REPRODUCED)
-    print(f"Results are in {args.out}.")
+    print(f"Results are in {folder}.")
     return 0
 
 

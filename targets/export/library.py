@@ -36,12 +36,22 @@ def library_files(model: Model, settings: Settings, prefix: str = "mcuf") -> dic
 @functools.lru_cache(maxsize=32)  # one filter is often built for several cores
 def _printed(model: Model, settings: Settings, prefix: str) -> dict[str, str]:
     library = _Library(model, settings, prefix)
-    summary = f"The {settings.kind} filter in {settings.precision}, for {len(model.states)} states."
-    parts = {"summary": summary, **_FORMATS[settings.precision]}
+    parts = _shared_parts(model, settings)
     return {
         f"{prefix}.h": template("filter.h", prefix, **library.header(), **parts),
         f"{prefix}.c": template("filter.c", prefix, body=library.source(), **_ints(model, settings), **parts),
     }
+
+
+def header_with(model: Model, settings: Settings, prefix: str, **replaced: str) -> str:
+    """The header, with other text for some parts of its template."""
+    parts = _Library(model, settings, prefix).header() | replaced
+    return template("filter.h", prefix, **parts, **_shared_parts(model, settings))
+
+
+def _shared_parts(model: Model, settings: Settings) -> dict[str, object]:
+    summary = f"The {settings.kind} filter in {settings.precision}, for {len(model.states)} states."
+    return {"summary": summary, **_FORMATS[settings.precision]}
 
 
 def _ints(model: Model, settings: Settings) -> dict[str, object]:

@@ -11,6 +11,8 @@ from targets.export import library_files
 from tests.emulator.conftest import emulated, ranges
 from tests.release.cases import CALLER_CASES, STEPWISE, STORED, build_caller, stored
 
+with_and_without_its_header = pytest.mark.parametrize("files", [["mcuf.c", "mcuf.h"], ["mcuf.c"]], ids=len)
+
 
 @pytest.mark.parametrize(("kind", "precision"), CALLER_CASES)
 def test_a_program_for_the_released_header_builds_and_gives_the_same(tmp_path, kind, precision):
@@ -31,27 +33,32 @@ def test_a_program_for_the_released_header_builds_and_gives_the_same(tmp_path, k
         assert (status[-1], iterations[-1]) == (Status.CAPPED, 3)
 
 
-def test_a_released_export_serves_as_a_port():
+def port(folder, kind, files):
     pytest.importorskip("unicorn")
-    target = emulated(settings=Settings("mcuf", precision="float32"), sources=(STORED / "export/mcuf",))
+    for name in files:
+        shutil.copy(STORED / "export" / kind / name, folder)
+    return (folder / "mcuf.c",)
+
+
+@with_and_without_its_header
+def test_a_released_export_serves_as_a_port(tmp_path, files):
+    target = emulated(settings=Settings("mcuf", precision="float32"), sources=port(tmp_path, "mcuf", files))
     target.run(ranges(30))
     facts = target.facts()
     assert (facts.parity, facts.mismatch) == (STEPWISE, None)
 
 
 def test_a_slip_in_such_a_port_is_found(tmp_path):
-    pytest.importorskip("unicorn")
-    shutil.copytree(STORED / "export/mcuf", tmp_path / "port")
-    source = tmp_path / "port/mcuf.c"
+    (source,) = port(tmp_path, "mcuf", ["mcuf.c"])
     source.write_text(source.read_text().replace("0.0225f", "0.025f"))
     target = emulated(settings=Settings("mcuf", precision="float32"), sources=(source,))
     target.run(ranges(30))
     assert "on the target" in target.facts().mismatch
 
 
-def test_a_released_export_of_guarded_runs_but_is_not_compared():
-    pytest.importorskip("unicorn")
-    target = emulated(sources=(STORED / "export/guarded",))
+@with_and_without_its_header
+def test_a_released_export_of_guarded_runs_but_is_not_compared(tmp_path, files):
+    target = emulated(sources=port(tmp_path, "guarded", files))
     assert target.run(ranges(30)).steps.status[6] == Status.REJECTED
     facts = target.facts()
     assert (facts.parity, facts.mismatch) == (None, None)
