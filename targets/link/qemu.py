@@ -88,10 +88,16 @@ class _QemuPort:
             with theirs:
                 command = [program, "-machine", _MACHINE, "-nodefaults", "-display", "none", "-icount", "shift=0"]
                 command += ["-chardev", f"socket,id=uart,fd={theirs.fileno()}", "-serial", "chardev:uart"]
-                tether = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py")), str(theirs.fileno())]
+                watchdog = [
+                    sys.executable,
+                    "-I",
+                    "-S",
+                    str(Path(__file__).with_name("watchdog.py")),
+                    str(theirs.fileno()),
+                ]
                 # In a session of its own, so that Ctrl-C reaches this process alone, which decides what to do.
-                self._tether = subprocess.Popen(
-                    [*tether, *command, "-kernel", str(image)],
+                self._watchdog = subprocess.Popen(
+                    [*watchdog, *command, "-kernel", str(image)],
                     bufsize=0,
                     stdin=subprocess.PIPE,
                     stdout=self._log,
@@ -130,7 +136,7 @@ class _QemuPort:
         with self._held:
             try:
                 # A byte as well as the end of the pipe, which a forked child of this process could be holding open.
-                self._tether.communicate(b"\n", _STOP_SECONDS)
+                self._watchdog.communicate(b"\n", _STOP_SECONDS)
             except subprocess.TimeoutExpired:
-                os.killpg(self._tether.pid, signal.SIGKILL)
-                self._tether.wait()
+                os.killpg(self._watchdog.pid, signal.SIGKILL)
+                self._watchdog.wait()

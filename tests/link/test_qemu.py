@@ -154,7 +154,7 @@ def test_ctrl_c_in_the_constructor_stops_qemu(monkeypatch):
 
 @needs_qemu
 @needs_linux
-@pytest.mark.parametrize("victim", ["program", "tether"])
+@pytest.mark.parametrize("victim", ["program", "watchdog"])
 def test_qemu_ends_when_what_started_it_is_killed(victim, tmp_path):
     # The program installs no handler, so SIGTERM ends it in the same way.
     script = (
@@ -167,9 +167,9 @@ def test_qemu_ends_when_what_started_it_is_killed(victim, tmp_path):
     ) as program:
         try:
             program.stdout.readline()
-            tether, qemu = descendants(program.pid)
+            watchdog, qemu = descendants(program.pid)
             with open(os.pidfd_open(qemu)) as ended:
-                os.kill(program.pid if victim == "program" else tether, signal.SIGKILL)
+                os.kill(program.pid if victim == "program" else watchdog, signal.SIGKILL)
                 assert select.select([ended], [], [], 120)[0]
         finally:
             program.kill()

@@ -1,4 +1,4 @@
-"""Run a command until this script's standard input has a byte or ends: `python tether.py FD COMMAND...`.
+"""Run a command until this script's standard input has a byte or ends: `python watchdog.py FD COMMAND...`.
 
 The kernel closes a pipe however its writer dies, so the command cannot outlive whoever started this script. That needs
 no signal handler there, and unlike a parent-death signal it does not depend on the thread that did the starting.
