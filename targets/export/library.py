@@ -19,12 +19,13 @@ from targets.export.printer import TYPES, Printer
 from targets.export.structs import Structs
 from targets.export.text import comment, fixed, harmless, template, with_remarks, wrapped
 
-_ON_BITS = ("sqrt", "infinity", "not_a_number", "low_bits_as_exponent", "exponent_over_whole", "significand")
+_FRACTION_MASK = "(((real_bits)1 << FRACTION_WIDTH) - 1u)"
+_ON_BITS = ("abs", "sqrt", "infinity", "not_a_number", "low_bits_as_exponent", "exponent_over_whole", "significand")
 _PROMISED_SIZES = ("N", "E", "M", "OUTPUTS", "COLUMNS", "SLOTS")  # the header has these, though no field may need them
 _LEAST_INT_MAX = 32_767
 _FORMATS = {
-    "float32": {"real": "float", "bits": "uint32_t", "fraction": 23, "bias": 127, "width": 4},
-    "float64": {"real": "double", "bits": "uint64_t", "fraction": 52, "bias": 1023, "width": 8},
+    "float32": {"real": "float", "bits": "uint32_t", "width": 4},
+    "float64": {"real": "double", "bits": "uint64_t", "width": 8},
 }
 
 
@@ -71,6 +72,7 @@ def _ints(model: Model, settings: Settings) -> dict[str, object]:
 class _Library:
     def __init__(self, model: Model, settings: Settings, prefix: str) -> None:
         self._api, self._prefix, self._late = Api(model, prefix), prefix, settings.max_delay > 0
+        self._precision = settings.precision
         self._start, self._tables = plan.start(model, settings), plan.tables(model)
         recipe = filter_recipe(model, settings)
         # A table of counts or flags that are all the same is a constant.
@@ -128,20 +130,29 @@ class _Library:
         tables = self._structs.tables | tables
         named = printer.constants | {size for each, _ in tables.values() for size in each.type.shape}
         called = {name for function in module.functions.values() for name, _ in calls_in(function)}
-        primitives = [name for name in ("bits", "abs", *_ON_BITS) if name in called or name == "bits"]
-        if "count_substeps" in called:
-            primitives.append("noinline")
-        if printer.has_masks:
-            primitives.append("masks")
         return "\n\n".join(
             [
                 "\n".join(with_remarks([self._define(name) for name in module.constants if name in named])),
                 *(self._table(name, *table) for name, table in tables.items()),
-                *(fixed(f"primitives/{name}.c").rstrip() for name in primitives),
+                *self._primitives(called, printer.has_masks),
                 *functions,
                 *public,
             ]
         )
+
+    def _primitives(self, called: set[str], has_masks: bool) -> list[str]:
+        """The fixed C that the kernels call, with the macros that it names."""
+        names = [name for name in _ON_BITS if name in called]
+        if names:
+            names.insert(0, "bits")
+        if "count_substeps" in called:
+            names.append("noinline")
+        if has_masks:
+            names.append("masks")
+        texts, limits = [fixed(f"primitives/{name}.c").rstrip() for name in names], np.finfo(self._precision)
+        macros = {"FRACTION_WIDTH": limits.nmant, "BIAS": limits.maxexp - 1, "FRACTION_MASK": _FRACTION_MASK}
+        defines = [f"#define {name} {value}" for name, value in macros.items() if any(name in text for text in texts)]
+        return ["\n".join(defines), *texts] if defines else texts
 
     def _define(self, name: str) -> tuple[str, str]:
         value = self._module.constants[name]

@@ -60,9 +60,9 @@ def test_each_kind_gets_only_its_own_code():
         return word in library_files(PENDULUM, Settings(kind))["mcuf.c"]
 
     assert [kind for kind in KINDS if has(kind, "factor_for_points")] == ["ukf", "hukf", "mcuf", "guarded"]
-    assert [kind for kind in KINDS if has(kind, "real_exp")] == ["mcuf", "guarded"]
+    assert [kind for kind in KINDS if has(kind, "kernel_gain *")] == ["mcuf"]
     assert [kind for kind in KINDS if has(kind, "huber_gain")] == ["hekf", "hukf"]
-    assert [kind for kind in KINDS if has(kind, "misses")] == ["guarded"]
+    assert [kind for kind in KINDS if has(kind, "in_doubt")] == ["guarded"]
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
