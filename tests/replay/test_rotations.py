@@ -90,6 +90,7 @@ def test_recovery_is_judged_by_the_angle_and_at_the_filters_time():
     bias = {"kind": "bias", "stream": "tracker", "outputs": "z", "size": 0.1, "window": [0.5, 0.75]}
     faults = run_scenario(TURRET, overrides={"fault.2": bias, "filter.gate": False}).summary["faults"]
     assert 0.1 < faults[1]["recovery_s"] < 1.2
+    assert run_scenario(TURRET).summary["faults"][0]["recovery_s"] == 0
 
 
 def test_h_reads_the_input_of_its_own_time_and_that_input_is_no_extra_output(monkeypatch):
