@@ -143,7 +143,7 @@ def test_a_bad_grid_is_refused_before_anything_runs(cart_scenario, tmp_path, var
 
 def test_on_a_core_the_cost_is_in_cycles_and_grows_with_the_cap(cart_scenario):
     pytest.importorskip("unicorn")
-    vary, keys = {"filter.max_iterations": [1, 4]}, {"filter.epsilon": 0}
+    vary, keys = {"filter.max_iterations": [1, 4]}, {"filter.sigma": 2, "filter.epsilon": 0}
     one, four = run_sweep(cart_scenario, vary, runs=2, target="cortex-m7", overrides=keys).rows
     assert one["cycles"] < four["cycles"]
     assert one["latency_us"] == pytest.approx(one["cycles"] / 480, rel=1e-3)
