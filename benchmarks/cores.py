@@ -47,7 +47,7 @@ def replay() -> Table:
 def search() -> Table:
     table = [["core", "filter", "costliest found", "bound", "ratio", "stack found", "bound"]]
     cases = [("cortex-m4f", "guarded", 20_000), ("cortex-m4f", "ekf", 1000), ("cortex-m4f", "mcuf", 1000)]
-    for core, kind, changes in [*cases, *((core, "guarded", 1000) for core in CORES if core != "cortex-m4f")]:
+    for core, kind, changes in [*cases, *((core, "guarded", 600) for core in CORES if core != "cortex-m4f")]:
         hunt = Search(core, RANGING, replace(SINGLE, kind=kind), TargetOptions())
         (most, deepest), (cycles, stack) = hunt.costliest(walk_past_anchors(100), changes // 50, changes), hunt.bound()
         table.append([core, kind, figure(most), figure(cycles), f"{cycles / most:.2f}", str(deepest), str(stack)])

@@ -69,7 +69,8 @@ class Search:
     def _run(self, ram: Array, rows: Array) -> None:
         machine = self.machine
         machine.ram[:] = ram
-        rows["dt"] = np.where(np.isfinite(rows["dt"]), np.minimum(rows["dt"], self._gap), rows["dt"])
+        if self._model.substep:  # otherwise the bound covers any dt
+            rows["dt"] = np.where(np.isfinite(rows["dt"]), np.minimum(rows["dt"], self._gap), rows["dt"])
         machine.input[: rows.nbytes] = rows.view(np.uint8)
         outcome = machine.call("harness_run", (INPUT, OUTPUT, len(rows)), np.full(len(rows), 10**11))
         assert outcome.failure is None, outcome.failure
@@ -80,11 +81,11 @@ class Search:
 
     def _spoil(self, rows: Array) -> None:
         rng, delay = self._rng, self._settings.max_delay
-        field = rng.choice(["y", "y", "y", "dt", "dt", "u", "aux", "R", "sensor"])
+        field = rng.choice(["y", "y", "y", "dt", "dt", "u", "aux", "R", "R", "sensor"])
         if field == "sensor":
             rows["sensor"] = rng.integers(-1, len(self._model.sensors))
             return
-        if field == "dt" and rng.random() < 0.7:
+        if field == "dt" and rng.random() < (0.7 if delay or self._model.substep else 0.2):
             rows["dt"] = rng.choice([self._gap, self._gap * rng.random(), delay / 1000, -delay, -delay * rng.random()])
             return
         if field == "R":

@@ -55,10 +55,11 @@ def worst(machine, inputs):
 @pytest.mark.parametrize(
     ("code", "cycles", "stack"),
     [
-        # On the M3 a branch takes 1 cycle, or 3 if it is taken; a division takes 7.
+        # On the M4 a branch takes 1 cycle, or 3 if it is taken; a division takes 7.
         ("cmp r0, #0; beq 1f; udiv r1, r1, r0; 1: bx lr", 1 + 1 + 7 + 3, 0),
         ("cmp r0, #0; beq 1f; nop; 1: bx lr", 1 + 3 + 3, 0),
         ("movs r0, #1; cmp r0, #0; bne 1f; udiv r1, r1, r0; 1: bx lr", 1 + 1 + 3 + 3, 0),
+        ("movs r0, #2; vmov s3, r0; vmov.32 r1, d1[1]; 1: subs r1, #1; bne 1b; bx lr", 3 + 4 + 2 + 3, 0),
         ("and r0, r0, #7; 1: subs r0, #1; bpl 1b; bx lr", 1 + 7 * 4 + 2 + 3, 0),
         ("ldr r0, =1000000; 1: subs r0, #1; bne 1b; bx lr", 2 + 999_999 * 4 + 2 + 3, 0),
         ("cbz r0, 1f; sub sp, #64; add sp, #64; 1: push {r4}; pop {r4}; bx lr", 3 + 2 + 2 + 3, 64),
@@ -66,7 +67,14 @@ def worst(machine, inputs):
 )
 def test_the_bound_of_a_sequence_is_its_longest_path(tmp_path, code, cycles, stack):
     (tmp_path / "subject.s").write_text(FRAME.format(code))
-    assert prove(machine_for(tmp_path / "subject.s", "cortex-m3")) == (cycles, stack)
+    assert prove(machine_for(tmp_path / "subject.s", "cortex-m4f", "zig")) == (cycles, stack)
+
+
+@pytest.mark.parametrize("code", ["ldr pc, [r0]; bx lr", "ldr r0, =0x20000000; ldr pc, [r0]; bx lr"])
+def test_a_load_of_an_unknown_address_is_a_jump(tmp_path, code):
+    (tmp_path / "subject.s").write_text(FRAME.format(code))
+    with pytest.raises(UnprovenError, match="jumps to an address that data decide"):
+        prove(machine_for(tmp_path / "subject.s", "cortex-m3"))
 
 
 def test_a_loop_with_two_entries_is_bounded(tmp_path):

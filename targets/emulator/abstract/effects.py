@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from targets.emulator.abstract.arithmetic import Operation
 from targets.emulator.abstract.state import Fork, Operand, State
-from targets.emulator.abstract.values import plus
+from targets.emulator.abstract.values import plus, unknown
 
 Effect = Callable[[State], None]
 Condition = Callable[[State], Fork]
@@ -51,10 +51,10 @@ def load(target: str, base: Operand, offset: int, size: int = 4, signed: bool = 
         value = state.memory.load(places, state.ranges, address, size, signed)
         if value is None:
             value = state.memory.name(places, address)
-        if value is None:
+        if value is None and target != PC:
             places.pop(target, None)
         else:
-            places[target] = value
+            places[target] = unknown() if value is None else value
 
     return effect
 

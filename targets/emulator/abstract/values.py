@@ -186,10 +186,10 @@ def hull(a: Value, ranges_a: Ranges, b: Value, ranges_b: Ranges) -> Value | None
         return base_a
     if high - low >= MASK and step == 1:
         return None
-    sides = (a, ranges_a, ranges_b, low_a, high_a), (b, ranges_b, ranges_a, low_b + shift, high_b + shift)
+    sides = (a, ranges_a, ranges_b, (low_a, high_a)), (b, ranges_b, ranges_a, (low_b + shift, high_b + shift))
 
     def derive(known: Ranges) -> Span:
-        possible = [(side, then) for side, own, other, *then in sides if _may_hold(own, other, known)]
+        possible = [(side, then) for side, own, other, then in sides if _may_hold(own, other, known)]
         now = [inwards(*then, *span(tighten(side, known), known)) for side, then in possible]
         firsts, lasts = zip(*[each for each in now if each[0] <= each[1]] or [(low, high)], strict=True)
         return -((base_a - min(firsts)) // step), (max(lasts) - base_a) // step

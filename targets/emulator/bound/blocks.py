@@ -21,6 +21,7 @@ class Block:
     jump_cycles: float  # more, if it is left by a jump
     steps: Sequence[Meaning]
     calls: bool  # if it jumps, it is to a function, which comes back
+    successors: Sequence[int]  # within its function, as far as they can be read off
 
     def run(self, state: State) -> list[State]:
         """The states at its end. Those that jump have their program counter set."""
@@ -59,15 +60,6 @@ class Blocks:
             self._made[address] = self._make(address)
         return self._made[address]
 
-    def successors(self, address: int) -> list[int]:
-        """Where it leads within its function, as far as that can be read off."""
-        block = self.at(address)
-        last = block.last
-        following = [last.end] if block.calls or last.condition or not last.jumps else []
-        if last.target is not None and not block.calls:
-            following.append(last.target)
-        return [each for each in following if each in self._code]
-
     def arguments(self, entry: int) -> list[str]:
         """The argument registers that a function seems to read. The others hold what would only spoil a match."""
         if entry not in self._arguments:
@@ -99,7 +91,8 @@ class Blocks:
         plain: list[Effect] | None = None  # the effects of the last step, if it has no condition
         for each in code:
             meaning = self._image.isa.meaning(each) or Meaning([_refusal(each)])
-            effects = [*meaning.effects, self._note_stack] if each.push is None or each.push > 0 else meaning.effects
+            deepens = (each.push is None or each.push > 0) and start >= self._image.glue_end
+            effects = [*meaning.effects, self._note_stack] if deepens else meaning.effects
             if meaning.condition:
                 steps.append(Meaning(effects, meaning.condition))
                 plain = None
@@ -115,7 +108,11 @@ class Blocks:
         # A jump that sets the link register is also how Thumb reaches far within a function.
         links = last.kind == "call" or last.name == "blx"
         calls = links and (last.target is None or last.target in self._functions)
-        return Block(last, len(code), float(cycles), float(jump), steps, calls)
+        following = [last.end] if calls or last.condition or not last.jumps else []
+        if last.target is not None and not calls:
+            following.append(last.target)
+        successors = [each for each in following if each in self._code]
+        return Block(last, len(code), float(cycles), float(jump), steps, calls, successors)
 
 
 def _refusal(instruction: Instruction) -> Effect:

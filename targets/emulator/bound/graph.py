@@ -15,8 +15,8 @@ class Loop:
 Order = Sequence[int | Loop]
 
 
-def weak_order(entry: int, successors: Callable[[int], Iterable[int]]) -> tuple[Order, set[int]]:
-    """Bourdoncle's weak topological order, and its blocks: an edge leads forwards, or to the head of a loop around it.
+def weak_order(entry: int, successors: Callable[[int], Iterable[int]]) -> Order:
+    """Bourdoncle's weak topological order: an edge leads forwards, or to the head of a loop around it.
 
     A loop may have more entries than its head, as in hand-written code.
     """
@@ -32,7 +32,7 @@ def weak_order(entry: int, successors: Callable[[int], Iterable[int]]) -> tuple[
                 break
         else:
             finished.append(path.pop()[0])
-    return _nest(finished[::-1], before), seen
+    return _nest(finished[::-1], before)
 
 
 def _nest(blocks: list[int], before: dict[int, list[int]]) -> Order:

@@ -2,8 +2,9 @@
 
 import re
 
-_SINGLE = r"__aeabi_(c?fr?(add|sub|mul|div|cmp\w+)|f2\w+|u?[il]2f)|__[a-z]+sf(df|[sd]i)?[23]?"
-_DOUBLE = r"__aeabi_(c?dr?(add|sub|mul|div|cmp\w+)|d2\w+|u?[il]2d)|__[a-z]+df(sf|[sd]i)?[23]?"
+_LIBGCC = "(add|sub|mul|div|neg|eq|ne|lt|le|gt|ge|unord|cmp|fix(uns)?|float(un)?[sd]i|extend|trunc)"
+_SINGLE = rf"__aeabi_(c?fr?(add|sub|mul|div|cmp\w+)|f2\w+|u?[il]2f)|__{_LIBGCC}sf(df|[sd]i)?[23]?"
+_DOUBLE = rf"__aeabi_(c?dr?(add|sub|mul|div|cmp\w+)|d2\w+|u?[il]2d)|__{_LIBGCC}df(sf|[sd]i)?[23]?"
 _DIVISION = r"__aeabi_u?idiv(mod)?|__u?(div|mod|divmod)si[34]"
 
 # These take and give only registers, and no count of turns depends on their results. One bound serves all calls.

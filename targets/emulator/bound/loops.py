@@ -12,10 +12,10 @@ Waiting = dict[int, State]  # by the address at which each goes on
 
 WORTH_A_TRY = 4_000  # instructions spent in a loop, after which its turns are counted
 WORTH_INDUCTION = 40_000  # instructions still to come; following them is slower, but gives a closer bound
-MANY_TURNS = 32  # do as much as either
+MANY_TURNS = 32  # count as either, however little each takes
 OPEN_TURNS = 256  # that may each be the last, before a loop counts as one that data decide
-FOLLOWED_TURNS = 2048  # of any kind, before the same
-MOST_TURNS = 2**24  # by induction
+FOLLOWED_TURNS = 2048  # the same, if none of them can be the last
+MOST_TURNS = 2**24  # that induction may allow
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def follow(turn: TakeTurn, state: State | None, assumed_turns: int | None) -> Wa
             few = min(WORTH_INDUCTION // done.work, MANY_TURNS)
             if (rest := _by_induction(turn, state, steps, few, 4 * done.work + WORTH_A_TRY)) is not None:
                 return send_all(exits, rest)
-        if state and assumed_turns and turns > 2 * assumed_turns:
+        if state and assumed_turns and assumed_exits and turns > 2 * assumed_turns:
             return assumed_exits
         if state and (open_turns > OPEN_TURNS or turns > FOLLOWED_TURNS):
             raise UnprovenError("data decide how often a loop in {place} goes round")

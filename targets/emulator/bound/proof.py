@@ -3,7 +3,7 @@
 import math
 
 from mcuf_nb.model import Model
-from targets.emulator.abstract.memory import Memory
+from targets.emulator.abstract.memory import Memory, Places
 from targets.emulator.addresses import INPUT, RAM
 from targets.emulator.bound.kept import kept
 from targets.emulator.bound.walk import Walk
@@ -40,11 +40,11 @@ class Proof:
         Which those are is found by assuming it of all, and walking again without those that prove to be written.
         """
         image, settings = self._image, self._settings
-        arguments = dict(zip(image.isa.arguments, (image.filter_address, INPUT), strict=False))
+        arguments: Places = {image.isa.arguments[0]: image.filter_address, image.isa.arguments[1]: INPUT}
         while True:
             memory = Memory(image.code, image.ram_size, image.integers, settings)
             walk = Walk(image, self._costs, memory, {COUNTS_SUBSTEPS: (1, substeps)})
-            state, stack = walk.bound(image.addresses["harness_step"], {**arguments, **settings})
+            state, stack = walk.bound(image.addresses["harness_step"], arguments | settings)
             if memory.written.isdisjoint(settings):
                 return math.ceil(state.cycles), stack
             settings = {address: word for address, word in settings.items() if address not in memory.written}

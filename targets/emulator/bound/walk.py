@@ -25,7 +25,6 @@ from targets.emulator.image import Image
 
 MOST_WORK = 4_000_000  # instructions followed
 WORTH_A_SUMMARY = 5_000  # instructions followed in one call
-DEEPEST_CALLS = 32
 _TOP = STACK + STACK_SIZE - 4 * STACK_ARGUMENTS  # where a walk's stack starts
 _NOWHERE = OUTPUT  # and where it returns to
 _SWITCH = "__gnu_thumb1_case"  # GCC's helpers for a switch return to the chosen case
@@ -36,7 +35,6 @@ class _Function:
     entry: int
     computed: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))  # jumps through registers
     order: Order = ()
-    blocks: set[int] = field(default_factory=set)
 
 
 class _NewJumpError(Exception):
@@ -82,8 +80,8 @@ class Walk:
             self._top, self._deepest, self._work, self._most_work = outer
 
     def _call(self, entry: int, state: State, back: int) -> Waiting:
-        if len(self._calls) > DEEPEST_CALLS:
-            raise UnprovenError(f"data decide how often {self._place(entry)} calls itself")
+        if any(each.entry == entry for each, _ in self._calls):
+            raise UnprovenError(f"{self._place(entry)} calls itself")
         function = self._functions.get(entry) or self._ordered(_Function(entry))
         self._calls.append((function, back))
         try:
@@ -91,6 +89,7 @@ class Walk:
                 waiting = {entry: state.copy()}
                 try:
                     self._run(function.order, waiting)
+                    assert set(waiting) <= {back} or self._is_switch(function), "a path was left behind"
                     return waiting
                 except _NewJumpError:
                     self._ordered(function)
@@ -98,8 +97,9 @@ class Walk:
             self._calls.pop()
 
     def _ordered(self, function: _Function) -> _Function:
-        function.order, function.blocks = weak_order(
-            function.entry, lambda block: [*self._blocks.successors(block), *sorted(function.computed.get(block, ()))]
+        function.order = weak_order(
+            function.entry,
+            lambda block: [*self._blocks.at(block).successors, *sorted(function.computed.get(block, ()))],
         )
         self._functions[function.entry] = function
         return function
@@ -173,16 +173,15 @@ class Walk:
 
     def _go(self, source: int, target: int, state: State, waiting: Waiting) -> None:
         function, back = self._calls[-1]
-        last = self._blocks.at(source).last
-        is_plain = target in (last.target, last.end) and target in function.blocks
-        is_return = target == back or (last.target is None and self._place(source).startswith(_SWITCH))
-        if not (is_plain or is_return or target in function.computed[source]):
+        block = self._blocks.at(source)
+        is_return = target == back or (block.last.target is None and self._is_switch(function))
+        if not (target in block.successors or is_return or target in function.computed[source]):
             if not self._blocks.holds_code(target):
                 raise UnprovenError("{place} jumps to an address where there is no code")
             function.computed[source].add(target)
             raise _NewJumpError
-        if target == back and back in function.blocks:
-            raise UnprovenError("{place} calls itself")
+        if target == back and target in block.successors:
+            raise UnprovenError("{place} runs on into its caller")
         send(waiting, target, state)
 
     def _enter(self, entry: int, state: State, back: int) -> Waiting:
@@ -224,6 +223,9 @@ class Walk:
             integers = None if is_helper else known_integers(after)
             self._summaries[entry, sketched] = Summary(after.cycles, stack, changes, integers)
         return None if sketched is None else self._summaries[entry, sketched]
+
+    def _is_switch(self, function: _Function) -> bool:
+        return self._place(function.entry).startswith(_SWITCH)
 
     def _stack_pointer(self, state: State) -> int:
         pointer = settled(state.read("sp"), state.ranges)

@@ -10,6 +10,7 @@ from targets.emulator.isa.base import Instruction
 _PAIRS = (("eq", "ne"), ("hs", "lo"), ("mi", "pl"), ("vs", "vc"), ("hi", "ls"), ("ge", "lt"), ("gt", "le"))
 _OPPOSITE = dict(_PAIRS) | {second: first for first, second in _PAIRS}
 _REGISTER = re.compile(r"\b(?:[rsd]\d+|sb|sl|fp|ip|sp|lr|pc)\b")
+_HALF = re.compile(r"\bd(\d+)\[([01])\]")  # of a double register
 _NUMBER = re.compile(r"#(-?(?:0x[0-9a-f]+|\d+))")
 
 # The first match of the whole mnemonic counts. The rest is "alu".
@@ -67,6 +68,7 @@ def words_of(text: str) -> list[str]:
 
 
 def _instruction(address: int, size: int, name: str, double: bool, operands: str, condition: str) -> Instruction:
+    operands = _HALF.sub(lambda half: f"s{2 * int(half[1]) + int(half[2])}", operands)
     match = _CLASS.fullmatch(name)
     kind = str(match.lastgroup) if match else "alu"
     first, _, others = operands.partition(",")

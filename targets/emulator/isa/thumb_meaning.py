@@ -189,10 +189,8 @@ def _multiple(each: Instruction, loads: bool, descends: bool) -> list[Effect]:
     return effects
 
 
-def _float_move(each: Instruction, parts: list[str]) -> list[Effect] | None:
+def _float_move(each: Instruction, parts: list[str]) -> list[Effect]:
     """Compilers keep integers in float registers too, when they run short."""
-    if "[" in each.operands:
-        return None
     registers = words_of(each.operands)
     if parts[-1].startswith("#"):
         return [forget(registers)]
