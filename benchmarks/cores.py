@@ -45,12 +45,14 @@ def replay() -> Table:
 
 
 def search() -> Table:
-    table = [["core", "filter", "costliest found", "bound", "ratio", "stack found", "bound"]]
-    cases = [("cortex-m4f", "guarded", 20_000), ("cortex-m4f", "ekf", 1000), ("cortex-m4f", "mcuf", 1000)]
-    for core, kind, changes in [*cases, *((core, "guarded", 600) for core in CORES if core != "cortex-m4f")]:
+    table = [["core", "filter", "bound", "by inputs", "ratio", "from any state", "ratio", "stack bound", "found"]]
+    cases = [("cortex-m4f", "guarded", 10_000), ("cortex-m4f", "ekf", 1000), ("cortex-m4f", "mcuf", 1000)]
+    for core, kind, changes in [*cases, *((core, "guarded", 400) for core in CORES if core != "cortex-m4f")]:
         hunt = Search(core, RANGING, replace(SINGLE, kind=kind), TargetOptions())
-        (most, deepest), (cycles, stack) = hunt.costliest(walk_past_anchors(100), changes // 50, changes), hunt.bound()
-        table.append([core, kind, figure(most), figure(cycles), f"{cycles / most:.2f}", str(deepest), str(stack)])
+        (by_inputs, _), (cycles, stack) = hunt.costliest(walk_past_anchors(100), changes // 50, changes), hunt.bound()
+        found = by_inputs, hunt.costliest_from_any_state(changes)
+        shown = [text for most in found for text in (figure(most), f"{cycles / most:.3f}")]
+        table.append([core, kind, figure(cycles), *shown, str(stack), str(hunt.machine.stack)])
     return table
 
 

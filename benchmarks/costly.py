@@ -66,6 +66,21 @@ class Search:
             self._run(ram, changed)
         return max(self._found), self.machine.stack
 
+    def costliest_from_any_state(self, changes: int) -> int:
+        """Go on from `costliest`, changing the struct's floats too. Not for a history, which has gaps among them."""
+        rng = self._rng
+        for _ in range(changes):
+            costs = sorted(self._found, reverse=True)
+            ram, rows = self._found[costs[int(len(costs) * rng.random() ** 6)]]
+            ram = ram.copy()
+            reals = ram[: len(ram) // 8 * 8].view(self._settings.precision)
+            with np.errstate(all="ignore"):
+                # An integer of the struct reads as a subnormal or as NaN.
+                places = rng.choice(np.flatnonzero(np.abs(reals) > np.finfo(reals.dtype).tiny), rng.integers(1, 4))
+                reals[places] *= 10 ** rng.choice([rng.normal(0, 2), rng.uniform(-9, 38)])
+            self._run(ram, rows[-rng.integers(1, 3) :].copy())
+        return max(self._found)
+
     def _run(self, ram: Array, rows: Array) -> None:
         machine = self.machine
         machine.ram[:] = ram

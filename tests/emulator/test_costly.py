@@ -32,15 +32,18 @@ def assert_bounded(core, model, settings, events, runs=6, changes=60, **options)
     (most, deepest), (cycles, stack) = search.costliest(events, runs, changes), search.bound()
     assert most <= cycles
     assert deepest <= stack
-    return cycles / most
 
 
 @pytest.mark.parametrize(
-    ("kind", "runs", "changes", "within"),
-    [("ekf", 20, 100, 1.1), ("guarded", 30, 300, 1.2), pytest.param("guarded", 400, 15_000, 1.1, marks=slow)],
+    ("kind", "changes", "within"),
+    [("ekf", 200, 1.1), ("guarded", 400, 1.2), pytest.param("guarded", 10_000, 1.1, marks=slow)],
 )
-def test_the_range_trackers_bound_is_near_its_costliest_step(kind, runs, changes, within):
-    assert assert_bounded("cortex-m4f", RANGING, replace(SINGLE, kind=kind), ranges(100), runs, changes) < within
+def test_the_range_trackers_bound_is_near_its_costliest_step(kind, changes, within):
+    search = Search("cortex-m4f", RANGING, replace(SINGLE, kind=kind), TargetOptions())
+    search.costliest(ranges(100), max(changes // 50, 20), changes)
+    most, (cycles, stack) = search.costliest_from_any_state(changes), search.bound()
+    assert most <= cycles < within * most
+    assert search.machine.stack == stack
 
 
 @pytest.mark.parametrize(("core", "level"), [("cortex-m3", "-Os"), pytest.param("rv32imc", "-O0", marks=slow)])
