@@ -11,15 +11,17 @@ from typing import Any
 from hil.commands import arguments
 from hil.logs import FORMAT_KEYS, READING_KEYS, Survey, parse_reading, survey
 from hil.output.folder import Staging
+from hil.output.terminal import wrapped
 from hil.output.text import printable
 from hil.progress import Progress
 from hil.scenario.model_file import load_model
 from hil.scenario.overrides import assign, parse_value, split_assignment
 from hil.starter.choice import Given, read_choice
-from hil.starter.files import SCENARIO, logged_files, simulated_files
+from hil.starter.files import SCENARIO, first_tunings, logged_files, simulated_files
 from hil.starter.findings import contents, findings, guesses
 from hil.starter.given_model import mapped, scenario_text
 from hil.starter.mapping import IN_SI, Wishes, map_streams
+from hil.starter.refining import refined
 from mcuf_nb.errors import InputError
 from mcuf_nb.model import MAX_OUTPUTS, Model
 from mcuf_nb.models import BUILTIN
@@ -125,7 +127,9 @@ def _own_model(found: Survey, given: Given, args: Namespace) -> dict[str, str]:
     reading = read_choice(found, given, args.value)
     advice = "" if args.value else "To track another column, run this again with --value COLUMN and another --out."
     _show(guesses([reading]), contents(found, reading.choice.table), findings(reading), advice)
-    return logged_files(reading, args.out)
+    tunings, origin = refined(first_tunings(reading), reading)
+    _show(wrapped(origin))
+    return logged_files(reading, tunings, args.out)
 
 
 def _given_model(model: Model, found: Survey, given: Given, args: Namespace) -> dict[str, str]:

@@ -19,23 +19,26 @@ from mcuf_nb.validation.tables import portable_path
 SCENARIO = "scenario.toml"
 NAMES = ("model.py", SCENARIO)
 _SIMULATED = Tuning(start=0.0, start_std=1.0, rate_std=1.0, noise_std=0.5, density=0.1)
+_ESTIMATED = "These figures are estimates from the log, in its units. Put in what you know better."
 _LEAST_DEADLINE = 1e-3  # seconds; so that a busy computer passes on a very fast log
 
 
 def simulated_files() -> dict[str, str]:
-    model = _model({"position": _SIMULATED}, "These figures are made up, and the simulation follows them.")
+    model = model_text({"position": _SIMULATED}, "These figures are made up, and the simulation follows them.")
     return dict(zip(NAMES, (model, filled("simulated.toml.in")), strict=True))
 
 
-def logged_files(reading: Reading, folder: Path) -> dict[str, str]:
-    choice = reading.choice
-    names = _identifiers([field.name for field in choice.values])
-    tunings = {name: tune(reading.seconds, column) for name, column in zip(names, reading.values.T, strict=True)}
-    outputs = {name: field.key for name, field in zip(names, choice.values, strict=True)}
+def first_tunings(reading: Reading) -> dict[str, Tuning]:
+    """One for each value, by the name that the model gives it."""
+    names = _identifiers([field.name for field in reading.choice.values])
+    return {name: tune(reading.seconds, column) for name, column in zip(names, reading.values.T, strict=True)}
+
+
+def logged_files(reading: Reading, tunings: Mapping[str, Tuning], folder: Path) -> dict[str, str]:
+    outputs = {name: field.key for name, field in zip(tunings, reading.choice.values, strict=True)}
     stream = stream_text(reading, folder, {"outputs": outputs})
-    scenario = filled("logged.toml.in", stream=stream, name=names[0], deadline=deadline([reading]))
-    model = _model(tunings, "These figures are estimates from the log, in its units. Put in what you know better.")
-    return dict(zip(NAMES, (model, scenario), strict=True))
+    scenario = filled("logged.toml.in", stream=stream, name=next(iter(tunings)), deadline=deadline([reading]))
+    return dict(zip(NAMES, (model_text(tunings), scenario), strict=True))
 
 
 def stream_text(reading: Reading, folder: Path, columns: Mapping[str, object]) -> str:
@@ -59,16 +62,14 @@ def deadline(readings: Sequence[Reading]) -> str:
     return f"{float(f'{seconds * 1e3:.3g}'):.10g} ms"
 
 
-def _model(tunings: Mapping[str, Tuning], origin: str) -> str:
-    def numbers(name: str, digits: int = 3) -> str:
-        return ", ".join(repr(float(f"{getattr(tuning, name):.{digits}g}")) for tuning in tunings.values())
-
+def model_text(tunings: Mapping[str, Tuning], origin: str = _ESTIMATED) -> str:
     states = [state for name in tunings for state in (name, f"{name}_rate")]
     return filled(
         "model.py.in",
         origin=origin,
-        noise_std=numbers("noise_std"),
-        density=numbers("density"),
+        noise_std=", ".join(repr(float(f"{each.noise_std:.3g}")) for each in tunings.values()),
+        density=json.dumps({f"{name}_agility": float(f"{each.density:.3g}") for name, each in tunings.items()}),
+        agilities=", ".join(f"p.{name}_agility" for name in tunings),
         unpacked=", ".join(states),
         moved=", ".join(f"{name} + dt * {name}_rate, {name}_rate" for name in tunings),
         seen=", ".join(f"x[{2 * place}]" for place in range(len(tunings))),

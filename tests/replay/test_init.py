@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -168,11 +169,31 @@ def test_the_noise_of_a_simulated_track_is_recovered(spikes):
     assert abs(tuning.start - track[0]) < 3 * tuning.start_std < 100
 
 
+def test_the_tuner_replaces_a_poor_first_guess_and_says_so(mcuf, monkeypatch):
+    random = np.random.default_rng(3)
+    track = np.cumsum(0.1 * np.cumsum(random.normal(0, np.sqrt(0.2 * 0.1), 2000)))
+    write_csv("log.csv", t=np.arange(2000) / 10, y=track + random.normal(0, 2, 2000))
+    monkeypatch.setattr("hil.starter.files.tune", lambda *rows: replace(tune(*rows), noise_std=6.0, density=5.0))
+    assert "fitted to the log" in mcuf("init", "log.csv")[1]
+    model = load_scenario("scenario.toml").model
+    assert model.sensors["sensor"].R[0, 0] == pytest.approx(4, rel=0.25)
+    assert 0.2 / 2 < model.parameters["y_agility"] < 0.2 * 2
+
+
+@pytest.mark.slow
+def test_the_estimate_of_sharp_impacts_stays_within_the_readings(mcuf, data):
+    assert mcuf("init", data.parent / "faults/heel.csv")[0] == 0
+    summary, batch = replay("scenario.toml")
+    assert -20.5 < batch.measured.steps.x[:, 0].min() < batch.measured.steps.x[:, 0].max() < 4.5
+    assert not summary["findings"]
+
+
 def test_a_coarse_sensor_gets_the_noise_of_its_rounding():
     assert tune(T, np.round(T / 4) * 2).noise_std == pytest.approx(2 / 12**0.5)
 
 
-def test_every_real_log_gets_a_scenario_on_a_column_that_matters(mcuf, data):
+def test_every_real_log_gets_a_scenario_on_a_column_that_matters(mcuf, data, monkeypatch):
+    monkeypatch.setattr("hil.starter.refining.LEAST_SAMPLES", np.inf)  # a fit to each takes long, and chooses nothing
     pytest.importorskip("pyulog")
     expected = {
         "juno3_rrc3": ("time", "altitude"),
@@ -238,7 +259,7 @@ def test_the_next_command_is_quoted_for_the_systems_shell(mcuf, monkeypatch, pla
 
 @pytest.mark.skipif(os.name != "posix", reason="file names are text on Windows")
 def test_a_name_that_is_not_ascii_in_an_ascii_locale(here):
-    write_csv("höhe.csv", t=T, y=WAVE)
+    write_csv("höhe.csv", t=T[:50], y=WAVE[:50])
     program = (
         "import sys; from hil.cli import main; from hil.scenario import load_scenario; "
         "assert main(sys.argv[1:]) == 0; assert load_scenario('scenario.toml').files()[0].is_file()"
