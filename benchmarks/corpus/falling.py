@@ -26,12 +26,14 @@ def altitude_errors(
 ) -> Array:
     """In feet, by run and step."""
     simulator = Simulator(MODEL, Simulation(50, {"radar": 10}, [300_000, -20_000, 0.001], noise={"radar": noise}))
-    errors = []
+    engine, errors = Engine(model, settings), []
+    start = engine.raw.copy()
     for run in range(runs):
         events, truth = simulator(run)
         if fault:
             events = replace(events, y=fault(events.y[:, 0], np.random.default_rng(run))[:, None])
-        errors.append(Engine(model, settings).run(events).x[:, 0] - truth[:, 0])
+        engine.raw[...] = start
+        errors.append(engine.run(events).x[:, 0] - truth[:, 0])
     return np.array(errors)
 
 
