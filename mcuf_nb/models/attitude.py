@@ -14,14 +14,14 @@ from mcuf_nb import Model, Sensor, where
 from mcuf_nb.rotations import compose, from_euler, from_rotation_vector, rotate, to_euler
 
 PARAMETERS = {
-    "gyro_noise": 5e-4,  # rad/s/sqrt(Hz)
+    "gyro_noise": 1e-3,  # rad/s/sqrt(Hz)
     "gyro_scale_noise": 5e-4,  # sqrt(s): more noise for each rad/s, for errors of scale and alignment
     "gyro_bias_walk": 3e-5,  # rad/s/sqrt(s)
     "accel_noise": 0.01,  # m/s^2/sqrt(Hz)
     "velocity_noise": 0.12,  # m/s/sqrt(Hz): how loosely the velocity is held at zero
     "rest_rate": 0.035,  # rad/s: a slower turn is taken for the gyro's bias
     "rest_noise": 2e-4,  # rad/s/sqrt(Hz)
-    "heading_noise": 0.35,  # rad, of one magnetometer sample
+    "heading_noise": 0.4,  # rad, of one magnetometer sample
     "disturbance": 0.06,  # rad: the usual error of the field's direction,
     "disturbance_time": 1.0,  # s: and how long it lasts
     "declination": 0.0,  # rad, of magnetic north to the east
@@ -94,7 +94,8 @@ model = Model(
     Q=noise,
     start=level,
     x0=[1] + [0] * 9,
-    P0=np.square([0.3, 0.3, 1.0] + [0.01] * 3 + [1.0] * 2 + [0.06]),
+    # With no magnetometer, a wide variance of the heading would let noise turn it.
+    P0=np.square([0.3, 0.3, 0.1] + [0.01] * 3 + [1.0] * 2 + [0.06]),
     constraints={
         "still": Sensor(
             still, ("ve", "vn", "rate"), R=lambda p: np.square([p.velocity_noise, p.velocity_noise, p.rest_noise])

@@ -55,9 +55,11 @@ def level(x: Any, u: Any, p: Any) -> tuple[float, ...]:
     return *x[:6], *from_euler((math.atan2(-ay, -az), math.atan2(ax, math.hypot(ay, az)), p.heading)), *x[10:]
 
 
-def place(x: Any, y: Any, p: Any) -> tuple[float, ...]:
+def place(x: Any, y: Any) -> tuple[float, ...]:
     fix = *y[:2], *where(np.isnan(y[2:]), x[2:6], y[2:])  # a receiver may give no height or no velocity
-    turn = where(math.hypot(y[3], y[4]) > COURSE_SPEED, math.atan2(y[4], y[3]) - p.heading, 0.0)
+    north, east, _ = rotate(x[6:10], (1.0, 0.0, 0.0))
+    to_course = math.atan2(north * y[4] - east * y[3], north * y[3] + east * y[4])
+    turn = where(y[3:5] @ y[3:5] > COURSE_SPEED**2, to_course, 0.0)
     return *fix, *compose(from_euler((0.0, 0.0, turn)), x[6:10]), *x[10:]
 
 
@@ -70,7 +72,7 @@ model = Model(
     Q=noise,
     start=level,
     x0=[0] * 6 + [1] + [0] * 9,
-    P0=np.square([10.0] * 3 + [10.0] * 3 + [0.1, 0.1, 1.8] + [0.005] * 3 + [0.1] * 3),
+    P0=np.square([1000.0] * 3 + [10.0] * 3 + [0.1, 0.1, 1.8] + [0.005] * 3 + [0.1] * 3),
     sensors={
         "gnss": Sensor(
             lambda x: x[:6],
