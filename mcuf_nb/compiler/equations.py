@@ -13,6 +13,7 @@ from mcuf_nb.tracing.composition import Composition
 from mcuf_nb.tracing.derivative import with_tangent
 from mcuf_nb.tracing.graph import Program
 from mcuf_nb.tracing.identities import share_equal_values
+from mcuf_nb.tracing.multiples import multiply
 
 # A Jacobian is written out entry by entry unless that takes more operations than both of these allow. A loop over
 # directions is then far less code.
@@ -83,7 +84,7 @@ class Equations:
         if F is None:
             return None
         noise = self._noise(made)
-        return self._finish(made, moved, F @ made.argument("dx", self._e), noise)
+        return self._finish(made, moved, multiply(made.graph, F, made.argument("dx", self._e)), noise)
 
     def dense_motion(self) -> Program:
         """f(x), and F dx."""

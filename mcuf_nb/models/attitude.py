@@ -31,15 +31,15 @@ UNREST = 0.5
 
 
 def move(x: Any, dt: float, u: Any, p: Any) -> tuple[float, ...]:
-    q, bias, velocity, disturbance = x[:4], x[4:7], x[7:9], x[9]
+    q, velocity, disturbance, bias = x[:4], x[4:6], x[6], x[7:]
     rate, force = u[:3], u[3:]
     midway = force + np.cross(dt / 2 * rate, force)  # the sensor turns while it is sampled
     turned = compose(q, from_rotation_vector(dt * rate))  # the bias is a small turn of its own, with a cheap Jacobian
     return (
         *compose(turned, (1.0, *(-dt / 2 * bias))),
-        *bias,
         *(velocity + rotate(q, dt * midway)[:2]),
         disturbance * fading(dt, p),
+        *bias,
     )
 
 
@@ -49,15 +49,15 @@ def fading(dt: float, p: Any) -> Any:
 
 def noise(x: Any, dt: float, u: Any, p: Any) -> list[float]:
     turning = p.gyro_noise**2 + p.gyro_scale_noise**2 * (u[:3] @ u[:3])
-    field = (p.disturbance**2 + (UNREST * x[9]) ** 2) * (1 - fading(dt, p) ** 2)
-    return [dt * turning] * 3 + [dt * p.gyro_bias_walk**2] * 3 + [dt * p.accel_noise**2] * 2 + [field]
+    field = (p.disturbance**2 + (UNREST * x[6]) ** 2) * (1 - fading(dt, p) ** 2)
+    return [dt * turning] * 3 + [dt * p.accel_noise**2] * 2 + [field] + [dt * p.gyro_bias_walk**2] * 3
 
 
 def still(x: Any, u: Any, p: Any) -> tuple[float, ...]:
     """The velocity, and at rest the rate about the vertical, whose bias the accelerometer cannot show."""
     rate = u[:3]
     resting = rate @ rate < p.rest_rate**2
-    return x[7], x[8], where(resting, rotate(x[:4], rate - x[4:7])[2], 0.0)
+    return x[4], x[5], where(resting, rotate(x[:4], rate - x[7:])[2], 0.0)
 
 
 def heading_error(q: Any, field: Any, p: Any) -> Any:
@@ -68,7 +68,7 @@ def heading_error(q: Any, field: Any, p: Any) -> Any:
 
 def compass(x: Any, y: Any, p: Any) -> tuple[float, ...]:
     """Only the field's direction is used, so its unit is free. The first innovation is the heading's, in radians."""
-    return y[0] - (heading_error(x[:4], y, p) - x[9]), y[1], y[2]
+    return y[0] - (heading_error(x[:4], y, p) - x[6]), y[1], y[2]
 
 
 def level(x: Any, u: Any) -> tuple[float, ...]:
@@ -86,7 +86,7 @@ def tilt(x: Any) -> float:
 
 
 model = Model(
-    states=("qw", "qx", "qy", "qz", "bgx", "bgy", "bgz", "ve", "vn", "disturbance"),
+    states=("qw", "qx", "qy", "qz", "ve", "vn", "disturbance", "bgx", "bgy", "bgz"),
     rotations=[("qw", "qx", "qy", "qz")],
     inputs=("gx", "gy", "gz", "ax", "ay", "az"),
     parameters=PARAMETERS,
@@ -95,7 +95,7 @@ model = Model(
     start=level,
     x0=[1] + [0] * 9,
     # With no magnetometer, a wide variance of the heading would let noise turn it.
-    P0=np.square([0.3, 0.3, 0.1] + [0.01] * 3 + [1.0] * 2 + [0.06]),
+    P0=np.square([0.3, 0.3, 0.1] + [1.0] * 2 + [0.06] + [0.01] * 3),
     constraints={
         "still": Sensor(
             still, ("ve", "vn", "rate"), R=lambda p: np.square([p.velocity_noise, p.velocity_noise, p.rest_noise])

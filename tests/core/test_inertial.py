@@ -90,7 +90,7 @@ def test_attitude_follows_a_tumble_and_learns_the_bias_at_any_rate(rate, every):
     bias = [0.01, -0.015, 0.02]
     x = run("attitude", t, field, u + np.r_[bias, 0, 0, 0]).x
     assert degrees_between(x[:, :4], truth)[t > 40].max() < 1
-    np.testing.assert_allclose(x[-1, 4:7], bias, atol=1e-3)
+    np.testing.assert_allclose(x[-1, 7:], bias, atol=1e-3)
 
 
 @pytest.mark.parametrize(("rest_rate", "drifts"), [(0.02, False), (0.005, True)])
