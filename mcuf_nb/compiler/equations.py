@@ -19,6 +19,8 @@ from mcuf_nb.tracing.multiples import multiply
 # directions is then far less code.
 _MODEST = 2_500
 _TIMES_A_DIRECTION = 2
+# F P F' is written out whole if its two loops would take no more loads, stores and operations. Half are then spared.
+_MOST_UNROLLED = 1_000
 
 
 class Equations:
@@ -85,6 +87,20 @@ class Equations:
             return None
         noise = self._noise(made)
         return self._finish(made, moved, multiply(made.graph, F, made.argument("dx", self._e)), noise)
+
+    def whole_motion(self, sparse: Program) -> Program | None:
+        """f(x), and the upper triangles of F P F' and of Q, from `sparse_motion`; or None if that is too long."""
+        n, e = self._n, self._e
+        if 2 * e * (e + sum(map(bool, sparse.sources("dx")))) > _MOST_UNROLLED:
+            return None
+        made, _ = self._begin()
+        upper, P = np.triu_indices(e), made.argument("P", e * e).reshape(e, e)
+        P.T[upper] = P[upper]
+        product = sparse.select(range(n, n + e))
+        fixed = made.call(sparse)
+        FP = np.column_stack([made.call(product, dx=column) for column in P])
+        FPF = np.array([made.call(product, dx=row) for row in FP])
+        return made.program(fixed[:n], FPF[upper], fixed[n + e :])
 
     def dense_motion(self) -> Program:
         """f(x), and F dx."""

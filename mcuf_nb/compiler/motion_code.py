@@ -1,5 +1,7 @@
 """A model's motion, as the functions that `kernels/provided.pyi` declares."""
 
+import itertools
+
 import numpy as np
 
 from mcuf_nb.compiler.equations import Equations
@@ -49,6 +51,20 @@ class MotionCode:
         return define("add_process_noise", "The model's Q.", body)
 
     def sparse(self, program: Program) -> Lines:
+        whole = self._equations.whole_motion(program)
+        body = self._in_loops(program) if whole is None else self._written_out(whole)
+        summary = "The model's f on the estimate, and F P F' + Q."
+        return define("move_sparse", summary, self._names.loads("estimate.x", "u"), body)
+
+    def _written_out(self, program: Program) -> Lines:
+        names = self._names
+        code = names.statements(program, P=[f"estimate.P[{i}, {j}]" for i in names.rows for j in names.rows])
+        upper = itertools.combinations_with_replacement(names.rows, 2)
+        places = names.by_state("moved.x[{}]") + [f"moved.P[{i}, {j}]" for i, j in upper]
+        stores = assign(places, code.results[: len(places)])
+        return code.lines[FIXED] + stores + self._add_noise(code.results[len(places) :])
+
+    def _in_loops(self, program: Program) -> Lines:
         names, n, e = self._names, self._n, self._e
         code = names.statements(program, {"dx": PER_DIRECTION})
         products = code.results[n : n + e]
@@ -59,17 +75,15 @@ class MotionCode:
         rows = [line for k, line in enumerate(loads) if any(k in reads[n + row] for row in changing)]
         rows += code.lines[PER_DIRECTION]
         rows += [f"moved.P[j, {names.rows[row]}] = {products[row]}" for row in changing]
-        return define(
-            "move_sparse",
-            "The model's f on the estimate, and F P F' + Q.",
-            names.loads("estimate.x", "u") + code.lines[FIXED],
-            assign(names.by_state("moved.x[{}]"), code.results[:n]),
-            ['"F on each column of P."'],
-            block("for j in lanes(0, E, ROW_LANES):", columns, assign(names.by_row("moved.P[{}, j]"), products)),
-            ['"F on each row of that, as far as it changes the upper triangle."'],
-            block(f"for j in range({1 + max(changing, default=-1)}):", rows),
-            self._add_noise(code.results[n + e :]),
-        )
+        return [
+            *code.lines[FIXED],
+            *assign(names.by_state("moved.x[{}]"), code.results[:n]),
+            '"F on each column of P."',
+            *block("for j in lanes(0, E, ROW_LANES):", columns, assign(names.by_row("moved.P[{}, j]"), products)),
+            '"F on each row of that, as far as it changes the upper triangle."',
+            *block(f"for j in range({1 + max(changing, default=-1)}):", rows),
+            *self._add_noise(code.results[n + e :]),
+        ]
 
     def _substeps(self, program: Program, in_lanes: bool = False) -> tuple[Lines, Lines]:
         """The lines that run once, and the loop that moves the locals of x, and with a tangent the transition."""

@@ -34,6 +34,7 @@ def _constants(model: Model, equations: Equations, precision: str) -> dict[str, 
         "HAS_AUX": model.max_aux > 0,
         "HOLDS_INPUTS": holds_inputs(model),
         "ROTATIONS": bool(model.rotations),
+        "SENSED_ROTATIONS": any(each.rotations for each in sensors),
         "PLAIN_ROWS": not any(each.rotations for each in sensors) and not any(p.takes("y") for p in traced.sensing),
         "NOISE_FUNCTIONS": any(traced.sensor_noise),
         "INPUT_START": traced.start is not None,
@@ -69,13 +70,15 @@ def filter_recipe(model: Model, settings: Settings) -> Recipe:
         lines += (motion.points() if sigma_motion else motion.dense()) + motion.process_noise()
     if traced.start is not None:
         lines += motion.start(traced.start)
-    lines += sensors.linearise(sigma_sensing) + sensors.noise() + sensors.starts()
+    projection = [] if any(sigma_sensing) else sensors.projection()
+    lines += sensors.linearise(sigma_sensing, bool(projection)) + projection + sensors.noise() + sensors.starts()
 
     constants = _constants(model, equations, settings.precision)
     constants |= {
         "SIGMA_MOTION": sigma_motion,
         "SPARSE_MOTION": sparse is not None,
         "SIGMA_SENSING": any(sigma_sensing),
+        "SPARSE_ROWS": bool(projection),
     }
     if settings.max_delay:
         constants |= {"HAS_HISTORY": True, "HOLDS_INPUTS": bool(model.inputs)}

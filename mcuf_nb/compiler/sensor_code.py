@@ -1,5 +1,7 @@
 """A model's sensors, as the functions that `kernels/provided.pyi` declares. Each has its own, behind a switch."""
 
+import functools
+
 from mcuf_nb.compiler.equations import Equations
 from mcuf_nb.compiler.expressions import FIXED, PER_DIRECTION, PER_STATE, Statements
 from mcuf_nb.compiler.motion_code import MotionCode
@@ -9,12 +11,14 @@ from mcuf_nb.tracing.graph import Program
 
 _TYPES = {"settings": "Settings", "context": "Context", "roots": "Roots", "measurement": "Measurement"}
 _ARGUMENTS = ("x", "settings", "context", "y", "aux")
+_MOST_PRODUCTS = 500  # in P H' for all rows together, if it is to be written out
 
 
 class SensorCode:
     def __init__(self, model: Model, equations: Equations) -> None:
         self._model, self._equations, self._names = model, equations, Names(model)
         self._traced, self._sensors = programs(model), equations.sensors
+        self._jacobian = functools.cache(equations.jacobian_sensing)
 
     def _function(self, verb: str, sensor: int, arguments: tuple[str, ...], summary: str, body: Lines) -> Lines:
         """One sensor's function, which first loads the model's arguments."""
@@ -51,7 +55,7 @@ class SensorCode:
             lines += block(test, branches[sensor], [] if returns else ["return"])
         return lines + branches[last]
 
-    def linearise(self, by_points: list[bool]) -> Lines:
+    def linearise(self, by_points: list[bool], has_projection: bool) -> Lines:
         lines, branches = [], {}
         given = ("estimate.x", *_ARGUMENTS[1:])
         for sensor, uses_points in enumerate(by_points):
@@ -69,7 +73,41 @@ class SensorCode:
                 lines += self._sense_jacobian(sensor)
                 cleared = ["clear_linearisation_error(work.measurement)"] if any(by_points) else []
                 branches[sensor] = [self._call("h", sensor, *given, "work.measurement"), *cleared, "return OK"]
-        return lines + define("linearise", "A sample's innovation, and H.", self._switch(branches))
+        marked = ["work.measurement.is_as_traced = 1"] if has_projection else []
+        return lines + define("linearise", "A sample's innovation, and H.", marked, self._switch(branches))
+
+    def _rows_of_H(self) -> list[dict[int, bool]]:
+        """For each row of each sensor, the columns that may not be zero, and whether each is always one."""
+        rows, read = [], self._equations.read
+        for sensor, each in enumerate(self._sensors):
+            program, is_written_out = self._jacobian(sensor)
+            entries = [program.nodes[output] for output in program.outputs[len(each.R) :]]
+            for k in range(len(each.R)):
+                row = entries[k * read : (k + 1) * read] if is_written_out else [()] * read
+                rows.append({j: node == ("const", 1) for j, node in enumerate(row) if node != ("const", 0)})
+        return rows
+
+    def projection(self) -> Lines:
+        """P H' for each row, written out. Nothing if H has too few zeros to gain by that, or too many other entries."""
+        rows, names = self._rows_of_H(), self._names.rows
+        entries = sum(map(len, rows))
+        if 2 * entries > len(rows) * self._equations.read or entries * len(names) > _MOST_PRODUCTS:
+            return []
+
+        def times(row: dict[int, bool], values: list[str]) -> str:
+            return " + ".join(values[j] if is_one else f"{values[j]} * h{j}" for j, is_one in row.items()) or "0.0"
+
+        lines, cross = ["row = measurement.first + k"], self._names.by_row("cross[{}]")
+        for place, row in enumerate(rows):
+            body = [f"h{j} = measurement.H[k, {names[j]}]" for j, is_one in row.items() if not is_one]
+            for i, target in enumerate(cross):
+                column = [f"estimate.P[{names[max(i, j)]}, {names[min(i, j)]}]" for j in range(len(names))]
+                body.append(f"{target} = {times(row, column)}")
+            body.append(f"return {times(row, cross)}")
+            lines += block(f"if row == {place}:", body) if place < len(rows) - 1 else body
+        return define(
+            "project_sparse", "Writes P H' for row k from the lower triangle of P, and returns H P H'.", lines
+        )
 
     def _innovations(self, sensor: int, code: Statements) -> tuple[Lines, list[str]]:
         """The lines up to the innovations, and the results that remain."""
@@ -95,7 +133,7 @@ class SensorCode:
         return self._function("h", sensor, (*_ARGUMENTS, "roots", "measurement"), summary, body)
 
     def _sense_jacobian(self, sensor: int) -> Lines:
-        program, is_written_out = self._equations.jacobian_sensing(sensor)
+        program, is_written_out = self._jacobian(sensor)
         code = self._statements(sensor, program, dx=PER_DIRECTION)
         body, entries = self._innovations(sensor, code)
         if is_written_out:

@@ -26,6 +26,7 @@ HAS_AUX = False
 HAS_HISTORY = False
 HOLDS_INPUTS = False
 ROTATIONS = False
+SENSED_ROTATIONS = False
 PLAIN_ROWS = True
 NOISE_FUNCTIONS = False
 INPUT_START = False
@@ -33,6 +34,7 @@ SENSOR_STARTS = False
 SIGMA_MOTION = False
 SPARSE_MOTION = False
 SIGMA_SENSING = False
+SPARSE_ROWS = False
 VARYING_NOISE = False
 
 POINTS = 2 * E + 1  # sigma points of the motion

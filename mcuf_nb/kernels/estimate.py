@@ -23,9 +23,9 @@ def is_sound(estimate: Estimate) -> bool:
     # Zero times a number is zero, unless the number is infinite or NaN.
     poison = 0.0
     for i in range(N):
-        poison += 0.0 * estimate.x[i]
+        poison *= estimate.x[i]
     for i in range(E):
-        poison += 0.0 * estimate.P[i, i]
+        poison *= estimate.P[i, i]
     return poison == 0.0
 
 

@@ -1,16 +1,19 @@
-"""The Kalman update, one independent row at a time. P is never factored, and the zeros of H cost little."""
+"""The Kalman update, one independent row at a time. P is never factored, and the zeros of H cost little.
+
+From `begin_correction` to `end_correction`, only the lower triangle of P is worked on. The upper one keeps the old P.
+"""
 
 # mypy: warn-return-any=False
 from typing import TYPE_CHECKING
 
-from mcuf_nb.kernels.config import EPS, READ, E
-from mcuf_nb.kernels.estimate import copy_estimate, is_sound
+from mcuf_nb.kernels.config import EPS, READ, SPARSE_ROWS, E, N
+from mcuf_nb.kernels.estimate import is_sound
 from mcuf_nb.kernels.layout import Correction, Estimate, Measurement, Reals
 from mcuf_nb.kernels.measurement import SPARSE_H, is_used
 from mcuf_nb.status import Status
 
 if TYPE_CHECKING:
-    from mcuf_nb.kernels.provided import retract
+    from mcuf_nb.kernels.provided import project_sparse, retract
 
 CANCELLING = 0.01  # an update that leaves less than this share of H P H' has lost two digits of it
 
@@ -25,20 +28,41 @@ def times_row(measurement: Measurement, k: int, vector: Reals) -> float:
 
 def project(estimate: Estimate, measurement: Measurement, k: int, cross: Reals) -> float:
     """Writes P H' for row k, and returns H P H'."""
+    if SPARSE_ROWS and measurement.is_as_traced == 1:
+        return project_sparse(estimate, measurement, k, cross)
+    return project_dense(estimate, measurement, k, cross)
+
+
+def project_dense(estimate: Estimate, measurement: Measurement, k: int, cross: Reals) -> float:
+    """As `project`, for any H."""
     for i in range(E):
-        cross[i] = estimate.P[0, i] * measurement.H[k, 0]
+        cross[i] = estimate.P[i, 0] * measurement.H[k, 0]
     for j in range(1, READ):
         factor = measurement.H[k, j]
         if not SPARSE_H or factor != 0.0:
-            for i in range(E):
+            for i in range(j):
                 cross[i] += estimate.P[j, i] * factor
+            for i in range(j, E):
+                cross[i] += estimate.P[i, j] * factor
     return times_row(measurement, k, cross)
 
 
 def begin_correction(estimate: Estimate, backup: Estimate, correction: Correction) -> None:
-    copy_estimate(estimate, backup)
+    """Writes x and the variances in `backup`."""
+    for i in range(N):
+        backup.x[i] = estimate.x[i]
     for i in range(E):
+        backup.P[i, i] = estimate.P[i, i]
         correction.shift[i] = 0.0
+
+
+def undo_correction(backup: Estimate, estimate: Estimate) -> None:
+    for i in range(N):
+        estimate.x[i] = backup.x[i]
+    for i in range(E):
+        estimate.P[i, i] = backup.P[i, i]
+        for j in range(i):
+            estimate.P[i, j] = estimate.P[j, i]
 
 
 def remaining_innovation(measurement: Measurement, k: int, correction: Correction) -> float:
@@ -79,10 +103,10 @@ def restore_digits(
         share = correction.share[j]
         if not SPARSE_H or share != 0.0:
             variance = estimate.P[j, j] - 2.0 * share * correction.excess[j]
-            for i in range(E):
-                entry = estimate.P[j, i] - share * correction.excess[i]
-                estimate.P[j, i] = entry
-                estimate.P[i, j] = entry
+            for i in range(j):
+                estimate.P[j, i] -= share * correction.excess[i]
+            for i in range(j + 1, E):
+                estimate.P[i, j] -= share * correction.excess[i]
             # No variance is below that of the measurement's noise, through the gain.
             least = remaining * (correction.cross[j] * weight) * correction.cross[j]
             estimate.P[j, j] = least if variance < least else variance
@@ -95,9 +119,7 @@ def shrink_covariance(
     for i in range(E):
         gain = correction.cross[i] * weight
         for j in range(i):
-            entry = estimate.P[i, j] - gain * correction.cross[j]
-            estimate.P[i, j] = entry
-            estimate.P[j, i] = entry
+            estimate.P[i, j] -= gain * correction.cross[j]
         estimate.P[i, i] = abs(estimate.P[i, i] - gain * correction.cross[i])
     if remaining < CANCELLING:
         restore_digits(measurement, k, weight, remaining, correction, estimate)
@@ -106,10 +128,13 @@ def shrink_covariance(
 def end_correction(correction: Correction, backup: Estimate, estimate: Estimate) -> Status:
     """Apply the shift, or go back if the result is not sound."""
     retract(estimate.x, correction.shift, estimate.x)
-    if is_sound(estimate):
-        return Status.OK
-    copy_estimate(backup, estimate)
-    return Status.FAILED
+    if not is_sound(estimate):
+        undo_correction(backup, estimate)
+        return Status.FAILED
+    for i in range(E):
+        for j in range(i):
+            estimate.P[j, i] = estimate.P[i, j]
+    return Status.OK
 
 
 def take_rows(measurement: Measurement, correction: Correction, estimate: Estimate) -> float:
@@ -118,12 +143,13 @@ def take_rows(measurement: Measurement, correction: Correction, estimate: Estima
     for k in range(measurement.m):
         if is_used(measurement, k):
             variance = abs(project(estimate, measurement, k, correction.cross))
-            innovation = remaining_innovation(measurement, k, correction)
+            innovation = measurement.innovation[k]
             noise = measurement.noise[k, k]
             weight = 1.0 / (variance + noise)
-            nis += innovation * weight * innovation
             # A row that says nothing of the state is passed over.
             if variance != 0.0:
+                innovation = remaining_innovation(measurement, k, correction)
                 shift_mean(weight, innovation, correction)
                 shrink_covariance(measurement, k, weight, noise * weight, correction, estimate)
+            nis += innovation * weight * innovation
     return nis

@@ -3,7 +3,19 @@
 # mypy: warn-return-any=False
 from typing import TYPE_CHECKING
 
-from mcuf_nb.kernels.config import EPS, HAS_AUX, HUGE, NOISE_FUNCTIONS, ON_HOST, PLAIN_ROWS, READ, ROWS, SIGMA_SENSING
+from mcuf_nb.kernels.config import (
+    EPS,
+    HAS_AUX,
+    HUGE,
+    NOISE_FUNCTIONS,
+    ON_HOST,
+    PLAIN_ROWS,
+    READ,
+    ROWS,
+    SENSED_ROTATIONS,
+    SIGMA_SENSING,
+    SPARSE_ROWS,
+)
 from mcuf_nb.kernels.elementary import is_finite
 from mcuf_nb.kernels.layout import Estimate, Fit, Measurement, Reals, Report, Residuals, Settings
 from mcuf_nb.kernels.linalg import factor_rows, solve_rows
@@ -57,15 +69,22 @@ def drop_missing(settings: Settings, sensor: int, y: Reals, aux: Reals, measurem
     if PLAIN_ROWS:
         measurement.used &= ~missing
         return
+    for k in range(measurement.m):
+        if settings.row_needs[measurement.first + k] & missing != 0:
+            measurement.used &= ~(1 << k)
+    if SENSED_ROTATIONS:
+        drop_void_rotations(settings, sensor, y, measurement)
+
+
+def drop_void_rotations(settings: Settings, sensor: int, y: Reals, measurement: Measurement) -> None:
+    """A row with several outputs is a rotation's, and four zeros are no rotation."""
     nonzero = 0
     for k in range(settings.sensor_outputs[sensor]):
         if y[k] != 0.0:
             nonzero |= 1 << k
     for k in range(measurement.m):
-        # A row with several outputs is a rotation's, and four zeros are no rotation.
         outputs = settings.row_outputs[measurement.first + k]
-        is_void = outputs & (outputs - 1) != 0 and outputs & nonzero == 0
-        if is_void or settings.row_needs[measurement.first + k] & missing != 0:
+        if outputs & (outputs - 1) != 0 and outputs & nonzero == 0:
             measurement.used &= ~(1 << k)
 
 
@@ -84,7 +103,7 @@ def has_finite_innovations(measurement: Measurement) -> bool:
     poison = 0.0
     for k in range(measurement.m):
         if is_used(measurement, k):
-            poison += 0.0 * measurement.innovation[k]
+            poison *= measurement.innovation[k]
     return poison == 0.0
 
 
@@ -158,6 +177,8 @@ def decorrelate(measurement: Measurement) -> None:
         for other in range(k):
             covariance = measurement.noise[k, other]
             if covariance != 0.0 and is_used(measurement, k) and is_used(measurement, other):
+                if SPARSE_ROWS:
+                    measurement.is_as_traced = 0
                 factor = covariance / measurement.noise[other, other]
                 measurement.innovation[k] -= factor * measurement.innovation[other]
                 for j in range(READ):

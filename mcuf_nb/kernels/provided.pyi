@@ -56,4 +56,7 @@ def compute_noise(settings: Settings, sensor: int, aux: Reals, measurement: Meas
 def linearise(
     estimate: Estimate, settings: Settings, context: Context, sensor: int, y: Reals, aux: Reals, work: Workspace
 ) -> Status: ...  # the innovation, H and the linearisation error, in work.measurement
+def project_sparse(
+    estimate: Estimate, measurement: Measurement, k: int, cross: Reals
+) -> float: ...  # as kalman.project, without the zeros and ones of H
 def sense_state(x: Reals, settings: Settings, context: Context, sensor: int, aux: Reals, y: Reals) -> None: ...

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 from mcuf_nb.kernels.config import E
 from mcuf_nb.kernels.elementary import exp, log
-from mcuf_nb.kernels.estimate import copy_estimate
-from mcuf_nb.kernels.kalman import begin_correction, end_correction, take_rows
+from mcuf_nb.kernels.kalman import begin_correction, end_correction, take_rows, undo_correction
 from mcuf_nb.kernels.layout import Estimate, Fit, Measurement, Settings, Workspace
 from mcuf_nb.kernels.measurement import beyond_gate, choose_noise, decorrelate, normalised_innovation_squared
 from mcuf_nb.kernels.rows import OUTLIER
@@ -67,7 +66,7 @@ def merge_hypotheses(settings: Settings, sensor: int, work: Workspace, estimate:
         stated.shift[i] = correction.shift[i]
         for j in range(i + 1):
             stated.P[i, j] = estimate.P[i, j]
-    copy_estimate(work.spare, estimate)
+    undo_correction(work.spare, estimate)
     bad = update_as(settings, sensor, 1.0, work, estimate)
     share = settings.outlier_share[sensor]
     doubt = share / (share + (1.0 - share) * exp(good - bad))
@@ -77,7 +76,6 @@ def merge_hypotheses(settings: Settings, sensor: int, work: Workspace, estimate:
         for j in range(i + 1):
             entry = trust * stated.P[i, j] + doubt * estimate.P[i, j] + apart * (correction.shift[j] - stated.shift[j])
             estimate.P[i, j] = entry
-            estimate.P[j, i] = entry
     for i in range(E):
         correction.shift[i] = trust * stated.shift[i] + doubt * correction.shift[i]
     return end_correction(correction, work.spare, estimate)

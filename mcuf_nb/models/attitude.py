@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mcuf_nb import Model, Sensor, where
-from mcuf_nb.rotations import compose, from_euler, from_rotation_vector, rotate, to_euler
+from mcuf_nb.rotations import compose, from_euler, rotate, to_euler
 
 PARAMETERS = {
     "gyro_noise": 1e-3,  # rad/s/sqrt(Hz)
@@ -32,11 +32,13 @@ UNREST = 0.5
 
 def move(x: Any, dt: float, u: Any, p: Any) -> tuple[float, ...]:
     q, velocity, disturbance, bias = x[:4], x[4:6], x[6], x[7:]
-    rate, force = u[:3], u[3:]
-    midway = force + np.cross(dt / 2 * rate, force)  # the sensor turns while it is sampled
-    turned = compose(q, from_rotation_vector(dt * rate))  # the bias is a small turn of its own, with a cheap Jacobian
+    half, force = dt / 2 * u[:3], u[3:]
+    midway = force + np.cross(half, force)  # the sensor turns while it is sampled
+    # from_rotation_vector(dt * (rate - bias)) for less: tan a = a (15 - a^2) / (15 - 6 a^2), and the filter normalises.
+    square = half @ half
+    turn = 15 - 6 * square, *((15 - square) * (half - dt / 2 * bias))
     return (
-        *compose(turned, (1.0, *(-dt / 2 * bias))),
+        *compose(q, turn),
         *(velocity + rotate(q, dt * midway)[:2]),
         disturbance * fading(dt, p),
         *bias,
@@ -55,9 +57,9 @@ def noise(x: Any, dt: float, u: Any, p: Any) -> list[float]:
 
 def still(x: Any, u: Any, p: Any) -> tuple[float, ...]:
     """The velocity, and at rest the rate about the vertical, whose bias the accelerometer cannot show."""
-    rate = u[:3]
+    rate, force = u[:3], u[3:]
     resting = rate @ rate < p.rest_rate**2
-    return x[4], x[5], where(resting, rotate(x[:4], rate - x[7:])[2], 0.0)
+    return x[4], x[5], where(resting, (rate - x[7:]) @ force / 9.8, 0.0)
 
 
 def heading_error(q: Any, field: Any, p: Any) -> Any:

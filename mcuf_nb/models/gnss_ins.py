@@ -23,7 +23,7 @@ PARAMETERS = {
     "gravity": 9.80665,  # m/s^2
     "heading": 0.0,  # rad, east of north: the first guess, for a vehicle that starts at rest
 }
-LOST_HEADING_NOISE = 0.3  # rad/sqrt(s)
+LOST_HEADING_NOISE, LOST_BIAS_WALK = 0.1, 3e-3  # in place of gyro_noise and gyro_bias_walk, about the vertical
 COURSE_SPEED = 2.0  # m/s: above it, the first fix's course is the first heading
 
 
@@ -44,10 +44,11 @@ def move(x: Any, dt: float, u: Any, p: Any) -> tuple[float, ...]:
 
 def noise(x: Any, dt: float, p: Any) -> Any:
     # A heading that starts far wrong is soon believed, as the filter is linear in its error, and the gyro's bias then
-    # takes the blame. While it does, keep the heading open.
-    heading_noise = where(abs(x[12]) > p.gyro_bias_limit, LOST_HEADING_NOISE, p.gyro_noise)
-    turning = [p.gyro_noise, p.gyro_noise, heading_noise]
-    return dt * np.square([0.0] * 3 + [p.accel_noise] * 3 + turning + [p.gyro_bias_walk] * 3 + [p.accel_bias_walk] * 3)
+    # takes the blame. While it does, keep both open.
+    is_lost = abs(x[12]) > p.gyro_bias_limit
+    turning = [p.gyro_noise, p.gyro_noise, where(is_lost, LOST_HEADING_NOISE, p.gyro_noise)]
+    walking = [p.gyro_bias_walk, p.gyro_bias_walk, where(is_lost, LOST_BIAS_WALK, p.gyro_bias_walk)]
+    return dt * np.square([0.0] * 3 + [p.accel_noise] * 3 + turning + walking + [p.accel_bias_walk] * 3)
 
 
 def level(x: Any, u: Any, p: Any) -> tuple[float, ...]:

@@ -9,10 +9,13 @@ from mcuf_nb.compiler.source import calls_in
 from mcuf_nb.compiler.specialise import Specialised
 
 LIMIT = 400  # loads, stores and operations of a loop nest when it is written out, each about four bytes of flash
+RARE = {"restore_digits", "take_start", "undo_correction"}  # kernels that run too seldom to be worth flash
 
 
 def loops_to_unroll(function: ast.FunctionDef, module: Specialised) -> set[ast.For]:
     """The largest nests that have constant bounds and stay within the limit."""
+    if function.name in RARE or (function.name == "project_dense" and module.constants["SPARSE_ROWS"]):
+        return set()
 
     def size(node: ast.AST, counters: Mapping[str, int]) -> float:
         if isinstance(node, ast.For):
