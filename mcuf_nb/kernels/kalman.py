@@ -71,18 +71,13 @@ def remaining_innovation(measurement: Measurement, k: int, correction: Correctio
     return innovation - times_row(measurement, k, correction.shift) if k > 0 else innovation
 
 
-def shift_mean(weight: float, innovation: float, correction: Correction) -> None:
-    """x += P H' weight innovation. The Kalman filter's weight is 1 / (H P H' + R)."""
-    for i in range(E):
-        correction.shift[i] += (correction.cross[i] * weight) * innovation
-
-
 def restore_digits(
     measurement: Measurement, k: int, weight: float, remaining: float, correction: Correction, estimate: Estimate
 ) -> None:
     """Mend a P that a sharp measurement has nearly cancelled, as Joseph's form would, in the rows that H reads.
 
-    The new P H' is known to be `remaining` times the old. What differs from that is projected out.
+    `remaining` is 1 - weight H P H', which the caller can form without cancellation. The new P H' is known to be that
+    share of the old. What differs from it is projected out.
     """
     norm = 0.0
     for i in range(E):
@@ -112,17 +107,15 @@ def restore_digits(
             estimate.P[j, j] = least if variance < least else variance
 
 
-def shrink_covariance(
-    measurement: Measurement, k: int, weight: float, remaining: float, correction: Correction, estimate: Estimate
-) -> None:
-    """P -= P H' weight H P. `remaining` is 1 - weight H P H', which the caller can form without cancellation."""
+def apply_row(innovation: float, mean_weight: float, weight: float, correction: Correction, estimate: Estimate) -> None:
+    """x += P H' mean_weight innovation, and P -= P H' weight H P. Kalman's weights are both 1 / (H P H' + R)."""
     for i in range(E):
-        gain = correction.cross[i] * weight
+        cross = correction.cross[i]
+        gain = cross * weight
+        correction.shift[i] += (cross * mean_weight) * innovation
         for j in range(i):
             estimate.P[i, j] -= gain * correction.cross[j]
-        estimate.P[i, i] = abs(estimate.P[i, i] - gain * correction.cross[i])
-    if remaining < CANCELLING:
-        restore_digits(measurement, k, weight, remaining, correction, estimate)
+        estimate.P[i, i] = abs(estimate.P[i, i] - gain * cross)
 
 
 def end_correction(correction: Correction, backup: Estimate, estimate: Estimate) -> Status:
@@ -149,7 +142,8 @@ def take_rows(measurement: Measurement, correction: Correction, estimate: Estima
             # A row that says nothing of the state is passed over.
             if variance != 0.0:
                 innovation = remaining_innovation(measurement, k, correction)
-                shift_mean(weight, innovation, correction)
-                shrink_covariance(measurement, k, weight, noise * weight, correction, estimate)
+                apply_row(innovation, weight, weight, correction, estimate)
+                if noise * weight < CANCELLING:
+                    restore_digits(measurement, k, weight, noise * weight, correction, estimate)
             nis += innovation * weight * innovation
     return nis

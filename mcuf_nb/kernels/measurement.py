@@ -57,7 +57,7 @@ def load_noise(
 
 
 def drop_missing(settings: Settings, sensor: int, y: Reals, aux: Reals, measurement: Measurement) -> None:
-    """Leave out each row that needs a value which is not finite."""
+    """Leave out each row that needs a value which is not finite, or whose h only hands back the sample."""
     if HAS_AUX:
         for k in range(settings.sensor_aux[sensor]):
             if not is_finite(aux[k]):
@@ -70,7 +70,8 @@ def drop_missing(settings: Settings, sensor: int, y: Reals, aux: Reals, measurem
         measurement.used &= ~missing
         return
     for k in range(measurement.m):
-        if settings.row_needs[measurement.first + k] & missing != 0:
+        needs = settings.row_needs[measurement.first + k]
+        if needs == 0 or needs & missing != 0:
             measurement.used &= ~(1 << k)
     if SENSED_ROTATIONS:
         drop_void_rotations(settings, sensor, y, measurement)
