@@ -101,31 +101,28 @@ def navigation(corpus: Path) -> None:
     print(aligned(table), end="\n\n")
 
 
-def count(run: Run, kind: str, options: TargetOptions) -> list[str]:
-    """Medians over the log's first 6,000 steps, and the most of any step but those that start the filter."""
-    t, y = run.t[:6000], run.y[:6000].copy()
+def count(run: Run, kind: str, sources: tuple[Path, ...] = ()) -> dict[str, float]:
+    """Instructions and bytes. Medians over the log's first 2,000 steps, and the most of any after the first 200."""
+    t, y = run.t[:2000], run.y[:2000].copy()
     if not np.isnan(y).any():
         y[1::2] = np.nan  # so that a predict is seen alone too
     measured = np.isfinite(y[:, 0])
     sensor = np.where(measured, 0, NO_SENSOR)
-    events = Events(t, np.diff(t, prepend=t[0]), sensor, run.given["u"][:6000], y, np.zeros((len(t), 0)))
+    events = Events(t, np.diff(t, prepend=t[0]), sensor, run.given["u"][:2000], y, np.zeros((len(t), 0)))
+    options = TargetOptions(compiler="gcc", sources=sources)
     with open_target("cortex-m4f", run.model, Settings(kind, precision="float32"), options) as target:
         cost, memory = target.run(events), target.facts().memory
     predict, both = (np.median(cost.instructions[rows]) for rows in (~measured, measured))
-    counts = (predict, both - predict, both, cost.instructions[100:].max(), *memory.values())
-    share = cost.latency_us.sum() / 1e6 / (t[-1] - t[0])
-    return [*(f"{each:,.0f}" for each in counts), f"{share:.1%}"]
+    counts = {"predict": predict, "update": both - predict, "both": both, "most": cost.instructions[200:].max()}
+    return counts | memory | {"us a second": cost.latency_us.sum() / (t[-1] - t[0])}
 
 
 def cost(corpus: Path) -> None:
-    generated, by_hand = TargetOptions(compiler="gcc"), TargetOptions(compiler="gcc", sources=(ESKF,))
     runs = {"gnss_ins": ins_drive(corpus), "attitude": attitude_trial(corpus, ATTITUDE_TRIALS[0])}
-    table = [
-        ["cortex-m4f, instructions and bytes", "predict", "update", "both", "most", "flash", "RAM", "stack", "load"]
-    ]
-    table.append(["eskf.c", *count(runs["gnss_ins"], "ekf", by_hand)])
-    table += [[f"{name}, {kind}", *count(run, kind, generated)] for name, run in runs.items() for kind in KINDS]
-    print(aligned(table), end="\n\n")
+    rows = {"eskf.c": count(runs["gnss_ins"], "ekf", (ESKF,))}
+    rows |= {f"{name}, {kind}": count(run, kind) for name, run in runs.items() for kind in KINDS}
+    table = [[name, *(f"{each:,.0f}" for each in row.values())] for name, row in rows.items()]
+    print(aligned([["cortex-m4f, instructions and bytes", *rows["eskf.c"]], *table]), end="\n\n")
 
 
 if __name__ == "__main__":

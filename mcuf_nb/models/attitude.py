@@ -114,6 +114,6 @@ model = Model(
         "yaw": lambda x: to_euler(x[:4])[2],
         "tilt": tilt,
     },
-    angles=("roll", "yaw"),
+    angles=("roll", "pitch", "yaw", "tilt"),
     linearise="jacobian",
 )

@@ -88,6 +88,6 @@ model = Model(
         "yaw": lambda x: to_euler(x[6:10])[2],
         "speed": lambda x: math.hypot(x[3], x[4]),
     },
-    angles=("roll", "yaw"),
+    angles=("roll", "pitch", "yaw"),
     linearise="jacobian",
 )

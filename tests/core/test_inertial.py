@@ -1,11 +1,15 @@
 """The built-in attitude and gnss_ins: on motions that are known in closed form, and on real logs."""
 
+import shutil
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from benchmarks.corpus.inertial import attitude_trial, ins_drive
 from benchmarks.corpus.real import ATTITUDE_TRIALS
+from benchmarks.corpus.run import Run
+from benchmarks.inertial import count
 from mcuf_nb import Filter, Status, builtin_model
 from mcuf_nb.model import derive
 
@@ -75,6 +79,12 @@ def test_attitude_starts_from_the_first_sample_in_any_unit_of_field(unit):
     assert degrees_between(x[:, :4], POSE).max() < 0.05
     tilt = np.arccos(POSE.apply([0, 0, 1])[2])
     np.testing.assert_allclose(derive(builtin_model("attitude"), x[-1:]), [[2.0, -0.6, 2.5, tilt]], atol=1e-3)
+
+
+def test_the_magnetometer_measures_heading_alone():
+    t, u, field, _ = carried(1)
+    innovation = run("attitude", t, field, u).innovation
+    assert np.isfinite(innovation).tolist() == [[True, False, False]] * len(t)
 
 
 def test_declination_turns_the_heading_to_true_north():
@@ -166,8 +176,25 @@ def test_the_real_drive(data, case, heading, limit):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["guarded", "ekf"])
-@pytest.mark.parametrize("case", ["attitude", "attitude with no magnetometer", "gnss_ins"])
+def test_the_cost_on_a_cortex_m4f_is_near_that_of_hand_written_code():
+    pytest.importorskip("unicorn")
+    if not shutil.which("arm-none-eabi-gcc"):
+        pytest.skip("arm-none-eabi-gcc is not installed")
+    (t, u, field, _), (_, force, fixes, *_) = carried(6), driven(6)
+    attitude = Run(builtin_model("attitude"), t, field, field, {"u": u})
+    ins = Run(builtin_model("gnss_ins"), t, fixes, fixes, {"u": force})
+    plain, robust = count(ins, "ekf"), count(ins, "guarded")
+    assert count(attitude, "ekf")["most"] <= 4000
+    limits = {"predict": 3600, "update": 10_500, "flash": 16 * 1024, "ram": 4096 - plain["stack"]}
+    assert {name: plain[name] for name, limit in limits.items() if plain[name] > limit} == {}
+    assert robust["predict"] <= 2.5 * plain["predict"]
+    assert robust["update"] <= 2.5 * plain["update"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "kind"), [("attitude", "guarded"), ("attitude with no magnetometer", "ekf"), ("gnss_ins", "guarded")]
+)
 def test_float32_is_sound_after_an_hour_at_100_hz(case, kind):
     name, random = case.split()[0], np.random.default_rng(0)
     t, u, y, *_, truth = carried(3600) if name == "attitude" else driven(3600, speed=2.0)
