@@ -1,6 +1,7 @@
 """The commands, from end to end, on targets other than the host."""
 
 import json
+import re
 import shutil
 import subprocess
 
@@ -133,3 +134,18 @@ def test_fit_lists_each_core_and_precision_with_the_budget_that_fails(mcuf, walk
     assert rows["cortex-m4f", "float32"].endswith("pass")
     monkeypatch.setattr("hil.studies.fit.CORES", ["cortex-m4f"])
     assert mcuf("fit", walk, "--set", "budget.flash=10 B")[0] == 1
+
+
+def test_fit_compares_levels_and_shows_the_bound(mcuf, walk):
+    pytest.importorskip("unicorn")
+    status, out, _ = mcuf("fit", walk, "--target", "rv32imfc", "--optimize", "O0,2", "--compiler", "gcc")
+    header, *rows = (re.split(r"  +", line) for line in out.partition("\n\n")[0].splitlines())
+    rows = {(row[1], row[2]): dict(zip(header, row, strict=True)) for row in rows}
+    assert (status, set(rows)) == (0, {(real, level) for real in ("float32", "float64") for level in ("-O0", "-O2")})
+
+    def us(level, column):
+        return float(rows["float32", level][column].removesuffix(" us"))
+
+    assert us("-O2", "worst step") < us("-O2", "bound") < us("-O0", "bound") / 2
+    assert "rv32imfc is built with zig" in out
+    assert "unknown optimisation level 'O9'" in mcuf("fit", walk, "--optimize", "O9")[2]
