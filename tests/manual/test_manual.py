@@ -56,7 +56,14 @@ def test_the_tutorial(tmp_path):
     need("sh", "cmake", "cc")
     pytest.importorskip("unicorn")
     printed, _ = follow("docs/tutorial.md", tmp_path)
-    for claim in (r"rate +20 Hz", r"ukf .*rmse height", r"flash .*not checked", "Best that meets", "bit for bit"):
+    for claim in (
+        r"rate +20 Hz",
+        r"ukf .*rmse height",
+        r"flash .*not checked",
+        "TUNED",
+        "Best that meets",
+        "bit for bit",
+    ):
         assert re.search(claim, printed), claim
     assert "100% tests passed" in printed
     assert "1 passed" in printed
@@ -72,7 +79,8 @@ def test_the_readme(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("page", "name"), [("models", "steps"), ("filterpy", "kf"), ("outputs", "verdict"), ("campaigns", "sweep")]
+    ("page", "name"),
+    [("models", "steps"), ("filterpy", "kf"), ("outputs", "verdict"), ("campaigns", "sweep"), ("report", "smoothed")],
 )
 def test_the_snippets_of_a_page(tmp_path, page, name):
     need("sh")
