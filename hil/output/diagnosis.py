@@ -75,7 +75,7 @@ def diagnose(traces: Traces, settings: Settings) -> list[Diagnosis]:
         if is_tuned:
             sentences = ["Its innovations are about as large as the filter expects, with no clear bias or correlation."]
         elif not outputs:
-            sentences = [f"Fewer than {LEAST_SAMPLES} of its samples reached the filter, which is too few to judge."]
+            sentences = [f"It has fewer than {LEAST_SAMPLES} innovations that are not zero: too few to judge."]
         found.append(Diagnosis(name, outputs, sentences, is_tuned))
     return found
 
@@ -114,7 +114,7 @@ def advice(sensor: str, outputs: list[Output], Q_scale: float, R_scale: float) -
     if small := [output for output in outputs if output.is_small]:
         worst = min(small, key=lambda output: output.innovations.size)
         yield f"The innovations of {_names(small)} are only {_rough(worst.innovations.size)} of the expected size."
-        if not (worst.lingers or worst.alternates):
+        if not any(output.lingers or output.alternates for output in small):
             yield f"R is probably too large: {remedy(small, max(worst.innovations.size**2, 1e-6))}."
     if lingering := [output for output in outputs if output.lingers]:
         worst = max(lingering, key=lambda output: output.innovations.correlation)
@@ -164,7 +164,8 @@ def _outputs(traces: Traces, sensor: str) -> Iterator[Output]:
         with np.errstate(all="ignore"):
             normalised = (BAND * innovations / band).clip(-1e100, 1e100)
         normalised = normalised[np.isfinite(normalised)]
-        if len(normalised) >= LEAST_SAMPLES:
+        # An output that only helps to form another's prediction has innovations of exactly zero.
+        if np.count_nonzero(normalised) >= LEAST_SAMPLES:
             rejected, used = (traces.counts[kind, sensor, shown] for kind in ("rejected", "used"))
             medians = float(np.median(innovations)), float(np.median(scale))
             yield Output(name, Innovations.of(normalised), *medians, rejected / max(rejected + used, 1))

@@ -17,13 +17,14 @@ const CONFIG = {
   responsive: true,
   displaylogo: false,
   doubleClick: false,
+  doubleClickDelay: 600,
   modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "toImage"]],
 };
 
 const page = JSON.parse(document.getElementById("page").textContent);
 const blocks = document.querySelectorAll("script[data-bytes]");
 const decoded = new Map();
-const plots = []; // each has its element, its panel, whether it is on the screen, and the span that it shows
+const plots = []; // each has its element, its panel, whether it is on the screen, the span it shows, and any range chosen
 let span = page.span;
 
 function array(place) {
@@ -114,9 +115,10 @@ function draw(plot) {
   const isFirst = !plot.span;
   plot.span = span;
   const layers = panel.layers.map((layer) => trace(layer, inView(layer))).reverse();
-  const xaxis = { range: [...span], hoverformat: ".6~f", title: { text: page.timeLabel, font: { size: 11 } } };
-  const yaxis = { type: panel.logarithmic ? "log" : "linear", fixedrange: true };
+  const xaxis = { range: [...span], exponentformat: "none", hoverformat: ".6~f", title: { text: page.timeLabel, font: { size: 11 } } };
+  const yaxis = { type: panel.logarithmic ? "log" : "linear" };
   if (panel.limits && span === page.span) yaxis.range = padded(panel.limits);
+  if (plot.chosen?.span === span) yaxis.range = plot.chosen.range;
   const rest = { shapes: shapes(panel), hovermode: "x unified", dragmode: element.layout?.dragmode ?? "zoom" };
   const hidden = new Set((element.data ?? []).filter((old) => old.visible === "legendonly").map((old) => old.name));
   const data = [...bandTraces(panel.band), ...layers];
@@ -124,15 +126,24 @@ function draw(plot) {
   Plotly.react(element, data, { ...layout(xaxis, yaxis), ...rest }, CONFIG);
   if (isFirst) {
     element.on("plotly_relayout", (change) => {
-      if (Object.keys(change).some((key) => key.startsWith("xaxis.range"))) show([...element.layout.xaxis.range]);
+      const moved = (axis) => Object.keys(change).some((key) => key.startsWith(`${axis}.range`));
+      if (!moved("xaxis")) return;
+      const newSpan = [...element.layout.xaxis.range];
+      if (moved("yaxis")) plot.chosen = { span: newSpan, range: [...element.layout.yaxis.range] };
+      show(newSpan);
     });
-    element.on("plotly_doubleclick", () => show(page.span));
+    element.on("plotly_doubleclick", showAll);
   }
 }
 
 function show(newSpan) {
   span = newSpan;
   plots.forEach(draw);
+}
+
+function showAll() {
+  for (const plot of plots) plot.span &&= []; // one may have been zoomed up and down alone
+  show(page.span);
 }
 
 function add(parent, tag, properties) {
@@ -167,6 +178,7 @@ function start() {
     plots.forEach(draw);
   }, { rootMargin: "100px" });
   const main = document.querySelector("main");
+  document.getElementById("all").onclick = showAll;
   page.marks.forEach(addMark);
   for (const group of page.groups) {
     add(main, "h2", { textContent: group.title });

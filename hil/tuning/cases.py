@@ -72,6 +72,8 @@ def try_filter(runs: Sequence[tuple[Case, Settings]], groups: Groups) -> Trial:
             rejected += int(np.count_nonzero(steps.rejected))
             failed += int(np.count_nonzero(steps.status >= Status.COLLAPSED))
     channels = {name: Channel(*map(np.concatenate, zip(*each, strict=True))) for name, each in parts.items()}
+    if not groups:  # an output that only helps to form another's prediction has innovations of exactly zero
+        channels = {name: each for name, each in channels.items() if (np.abs(each.errors) > 0).any()}
     sensors = np.concatenate([case.events.sensor for case, _ in runs])
     return Trial(channels, rejected / max(int(np.count_nonzero(sensors >= 0)), 1), failed / max(len(sensors), 1))
 

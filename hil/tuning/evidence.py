@@ -54,7 +54,7 @@ def information(objective: Objective, point: Array, workers: Workers) -> Array:
     total = np.zeros((len(point), len(point)))
     for name, channel in centre.channels.items():
         # At the edge of what the model takes, the slope is from one side.
-        sides = [channel if trial is None else trial.channels[name] for trial in moved]
+        sides = [channel if trial is None else trial.channels.get(name, channel) for trial in moved]
         pairs = zip(sides[: len(point)], sides[len(point) :], strict=True)
         slopes = np.array([_changes(channel, *pair, bool(objective.groups)) for pair in pairs]) / (2 * _STEP)
         weight = min(_INDEPENDENT_ERRORS / max(len(channel.errors), 1), 1) if objective.groups else 1

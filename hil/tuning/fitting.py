@@ -59,7 +59,7 @@ def fit_by_likelihood(objective: Objective, workers: Workers, progress: Progress
     """The values stand only if the innovations are then white, as the likelihood assumes."""
     first = _usable_trial(objective, np.zeros(len(objective.knobs)))
     first_cost, counts = objective.cost_of(first), [len(normalised(each)) for each in first.channels.values()]
-    if max(counts) < LEAST_SAMPLES:
+    if max(counts, default=0) < LEAST_SAMPLES:
         why = f"no output has {LEAST_SAMPLES} samples, which it takes to see whether errors are correlated in time"
         return Fit({}, np.inf, refusal=why)
     same = _SAME_LIKELIHOOD / sum(counts)
@@ -107,13 +107,13 @@ def _best(objective: Objective, same: float, workers: Workers, progress: Progres
     notes = [f"The log does not determine {knobs[place].key}, so it keeps its first guess." for place in kept]
     for place in free:
         knob, side = knobs[place], "below" if knobs[place].value(point[place]) < knobs[place].first else "above"
-        if place in tried:
+        if point[place] in knob.bounds:
+            notes.append(f"{knob.key} is at the edge of its range, and a better value may lie beyond.")
+        elif place in tried:
             notes.append(f"The log does not determine {knob.key}. It shows only that it is {side} its first guess.")
         elif place in open_at_first:
             others_kept = ", ".join(knobs[each].key for each in kept)
             notes.append(f"The log does not determine {knob.key} apart from {others_kept}, on which its value rests.")
-        elif point[place] in knob.bounds:
-            notes.append(f"{knob.key} is at the edge of its range, and a better value may lie beyond.")
     return _Best(point, tuple(notes), tuple(knobs[place] for place in tried if point[place] < 0))
 
 

@@ -14,7 +14,7 @@ from mcuf_nb.validation.checks import number
 Range = tuple[float, float]
 _NOISE_DECADES, _PARAMETER_DECADES = 8.0, 4.0  # either side of the first guess
 _NOISE_DIGITS, _PARAMETER_DIGITS = 4, 8
-_RANGE_WIDTH = 4.0  # in coordinates, of a range that is searched evenly
+_RANGE_WIDTH = 2.0  # in coordinates, of a range that is searched evenly
 _SMALL = 0.01  # about zero, a value without a range is searched evenly up to this, and in ratios beyond
 
 

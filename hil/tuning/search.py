@@ -80,9 +80,10 @@ def minimise(
     def costs(parts: Array) -> Array:
         nonlocal done
         pending = [workers.submit(Objective.cost, shared, whole(part)) for part in parts.T]
-        found = np.array([each.result() for each in pending]) + _PULL * (parts**2).sum(axis=0)
-        progress(min((done := done + 1) / generations, 1.0))
-        return found  # type: ignore[no-any-return]
+        found: Array = np.array([each.result() for each in pending]) + _PULL * (parts**2).sum(axis=0)
+        done += 1
+        progress(min(done / generations, 1.0))
+        return found
 
     low, high = np.transpose([knob.bounds for knob in knobs])
     spread = np.array([_NOISE_SPREAD if knob.is_noise_scale else _PARAMETER_SPREAD for knob in knobs])

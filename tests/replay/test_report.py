@@ -98,6 +98,10 @@ def test_a_bias_is_named_in_the_readings_unit(tmp_path, no_plots, drift, is_name
     assert not found or float(found[1]) == pytest.approx(drift / 0.095, rel=0.15)
 
 
+def test_an_output_whose_innovations_are_all_zero_gets_no_advice(tmp_path, no_plots):
+    assert "R_scale" not in diagnosis(tmp_path, np.zeros(100))
+
+
 def test_a_few_samples_are_not_judged(tmp_path, no_plots):
     assert "too few to judge" in diagnosis(tmp_path, 100 * level(29)[1])
     assert "R is probably too small" in diagnosis(tmp_path, 100 * level(30)[1])

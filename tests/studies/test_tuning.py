@@ -110,6 +110,7 @@ def test_with_no_truth_it_declines_errors_that_are_correlated_in_time(tmp_path, 
 def test_a_short_log_is_declined(tmp_path):
     assert "no output has 100 samples" in run_tuning(walk(tmp_path, R_scale=1e4, count=99), overrides=EKF).refusal
     assert not run_tuning(walk(tmp_path, R_scale=1e4, count=100), overrides=EKF).refusal
+    assert "no output has 100 samples" in run_tuning(write_walk(tmp_path, np.zeros(200)), overrides=EKF).refusal
     assert "too few steps" in run_tuning(walk(tmp_path, R_scale=1e4, count=45), overrides=EKF | TRUTH).refusal
 
 
