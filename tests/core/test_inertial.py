@@ -1,6 +1,8 @@
 """The built-in attitude and gnss_ins: on motions that are known in closed form, and on real logs."""
 
+import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -213,3 +215,11 @@ def test_float32_is_sound_after_an_hour_at_100_hz(case, kind):
     vertical = turns(q).inv().apply([0, 0, 1]) - truth[part].inv().apply([0, 0, 1])
     assert np.degrees(abs(vertical).max()) < 1
     assert " no " in case or degrees_between(q, truth[part]).max() < 2
+
+
+@pytest.mark.parametrize("name", ["attitude", "gnss_ins"])
+def test_the_manual_names_every_part_of_the_model_and_its_snippet_runs(name):
+    model, page = builtin_model(name), (Path(__file__).parents[2] / f"docs/{name}.md").read_text(encoding="utf-8")
+    names = (*model.states, *model.inputs, *model.sensors, *model.derived, *model.parameters)
+    assert [each for each in names if f"`{each}`" not in page] == []
+    exec(re.findall(r"(?s)```python\n(.*?)```", page)[0], {})

@@ -219,6 +219,8 @@ def test_trace_equals_the_function(style):
 
 def test_the_manual_lists_every_function_that_is_supported_and_only_those_that_are_tested():
     page = (Path(__file__).parents[2] / "docs/tracing.md").read_text(encoding="utf-8")
+    for snippet in re.findall(r"(?s)```python\n(.*?)```", page):
+        exec(snippet, {})
     modules = {"math": math, "np": np, "np.linalg": np.linalg}
     rows = re.findall(r"(?m)^\| `(math|np|np.linalg)`[^|]*\|(.*)", page)
     listed = {getattr(modules[module], name) for module, names in rows for name in re.findall(r"`(\w+)`", names)}
