@@ -125,7 +125,9 @@ class SensorChecks:
             beyond.add(t, size > DEGREES[1])
 
     def findings(self, run: Run) -> list[Finding]:
-        late, failed, locked_out, far = (self._flagged(kind, run) for kind in _WORDS if kind != "silent")
+        late, failed, locked_out, far = (
+            self._flagged(kind, run) for kind in ("late", "failed", "locked_out", "innovations")
+        )
         # Samples that are rejected are far from their prediction too.
         covered = {finding.source for finding in locked_out}
         far = [] if None in covered else [finding for finding in far if finding.source not in covered]
@@ -149,11 +151,14 @@ class SensorChecks:
     def _flagged(self, kind: str, run: Run) -> list[Finding]:
         """Names the sensor, unless at most half of its sources hold two thirds of the flagged samples."""
 
+        def stretch(channel: Channel, brief: float) -> Stretch | None:
+            if kind not in channel.flags:
+                return None
+            flags = channel.flags[kind]
+            return flags.overall(LATE_SHARE if kind == "late" else 0.5) or flags.lasting(run, brief)
+
         def trouble(channels: list[Channel], brief: float) -> _Trouble | None:
-            share, own = LATE_SHARE if kind == "late" else 0.5, (each.flags.get(kind) for each in channels)
-            return self._worst(
-                channels, [flags and (flags.overall(share) or flags.lasting(run, brief)) for flags in own], kind
-            )
+            return self._worst(channels, [stretch(each, brief) for each in channels], kind)
 
         def count(channels: list[Channel]) -> int:
             return sum(each.flags[kind].flagged for each in channels if kind in each.flags)
