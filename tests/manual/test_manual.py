@@ -80,7 +80,14 @@ def test_the_readme(tmp_path):
 
 @pytest.mark.parametrize(
     ("page", "name"),
-    [("models", "steps"), ("filterpy", "kf"), ("outputs", "verdict"), ("campaigns", "sweep"), ("report", "smoothed")],
+    [
+        ("models", "steps"),
+        ("filterpy", "kf"),
+        ("outputs", "verdict"),
+        ("health", "findings"),
+        ("campaigns", "sweep"),
+        ("report", "smoothed"),
+    ],
 )
 def test_the_snippets_of_a_page(tmp_path, page, name):
     need("sh")
