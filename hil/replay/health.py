@@ -10,6 +10,8 @@ from mcuf_nb.diagnostics.stretches import Run, Stretch
 from mcuf_nb.runtime.engine import Engine
 from targets.base import Facts
 
+_FASTER = "Allow more time, take a faster core, or lower max_iterations, max_delay or history"
+
 
 class ReplayHealth:
     """Those of any run, and those that need the scenario: a stream that gave nothing, and a deadline met by luck."""
@@ -26,9 +28,23 @@ class ReplayHealth:
 
     def findings(self, facts: Facts, misses: int) -> list[Finding]:
         """`misses` counts the steps that missed the deadline."""
-        deadline = self._scenario.budget.limits.get("deadline")
-        lucky = [] if deadline is None or misses else _deadline(deadline, facts)
-        return [*self._unusable(), *self._monitor.findings(self._end), *lucky]
+        findings = [*self._unusable(), *self._monitor.findings(self._end)]
+        if facts.forced and (met := self._met_below(facts.forced["latency_us"], misses)):
+            message = f"{met}, but a step with every iteration forced takes {facts.forced['latency_us']:,.1f} us"
+            findings.append(Finding("deadline", message, _FASTER))
+        return findings
+
+    def warnings(self, facts: Facts, misses: int) -> list[str]:
+        """A bound may be loose, so one beyond the deadline does not show that any input would miss it."""
+        if facts.bound and (met := self._met_below(facts.bound.latency_us, misses)):
+            bound = f"the proven bound for a step is {facts.bound.latency_us:,.1f} us"
+            return [f"{met}, but it is not proven for others: {bound}. The budget worst_case checks that"]
+        return []
+
+    def _met_below(self, latency_us: float, misses: int) -> str | None:
+        """Words for a deadline that was met, if it is shorter than that."""
+        deadline = self._scenario.budget.limits.get("deadline", latency_us)
+        return f"these samples met the deadline of {deadline:,g} us" if deadline < latency_us and not misses else None
 
     def _unusable(self) -> list[Finding]:
         whole, findings = Stretch(self._start, self._end), []
@@ -38,14 +54,3 @@ class ReplayHealth:
                 remedy = "Each was lost, or lacks its outputs, an aux value or a positive variance. Check its columns"
                 findings.append(Finding("silent", message, remedy, name, None, (), *whole))
         return findings
-
-
-def _deadline(limit_us: float, facts: Facts) -> list[Finding]:
-    if facts.forced and facts.forced["latency_us"] > limit_us:
-        longer = f"a step with every iteration forced takes {facts.forced['latency_us']:,.1f} us"
-    elif facts.bound and facts.bound.latency_us > limit_us:
-        longer = f"the proven bound for a step is {facts.bound.latency_us:,.1f} us"
-    else:
-        return []
-    message = f"these samples met the deadline of {limit_us:,g} us, but {longer}"
-    return [Finding("deadline", message, "Allow more time, take a faster core, or lower max_iterations or max_gap")]

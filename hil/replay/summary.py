@@ -67,7 +67,13 @@ def summarise(scenario: Scenario, source: Source, statistics: Statistics, target
         **{name: value for name, value in optional.items() if value},
         "worst_steps": statistics.worst["deadline"],
         "findings": [each.record() | {"allowed": each.kind in scenario.budget.allow} for each in findings],
-        "warnings": [*source.warnings, *facts.warnings, *statistics.warnings(), *map(str, findings)],
+        "warnings": [
+            *source.warnings,
+            *facts.warnings,
+            *statistics.warnings(),
+            *statistics.health.warnings(facts, statistics.misses),
+            *map(str, findings),
+        ],
         "settings": asdict(settings) | {"max_iterations": settings.iteration_cap, "sigma": sigma},
         "keys": scenario.document,
         "versions": {

@@ -93,16 +93,20 @@ def test_the_chip_must_hold_the_proven_stack(walk, core):
 
 
 @pytest.mark.parametrize(
-    ("deadline", "said"), [("100 us", None), ("500 us", "862"), ("880 us", "proven bound"), ("900 us", None)]
+    ("deadline", "kinds", "unproven", "word"),
+    [
+        (100, [], False, "FAILED"),
+        (861, ["deadline"], True, "DOUBTFUL"),
+        (862, [], True, "PASSED"),
+        (900, [], False, "PASSED"),
+    ],
 )
-def test_a_deadline_that_only_these_samples_meet_is_a_finding(walk, core, deadline, said):
+def test_a_deadline_that_only_these_samples_meet(walk, core, deadline, kinds, unproven, word):
     core(forced=FORCED, bound=BOUND)
-    verdict = run_scenario(walk, overrides={"budget.deadline": deadline})
-    assert [(finding.kind, said in finding.message) for finding in verdict.findings] == (
-        [("deadline", True)] if said else []
-    )
-    assert verdict.passed == (deadline != "100 us")
-    assert ("PASSED" in str(verdict)) == (deadline == "900 us")
+    verdict = run_scenario(walk, overrides={"budget.deadline": f"{deadline} us"})
+    assert [finding.kind for finding in verdict.findings] == kinds
+    assert any("the proven bound for a step is 900" in warning for warning in verdict.summary["warnings"]) == unproven
+    assert word in str(verdict)
 
 
 def test_findings_fail_a_run_only_under_their_budget(mcuf, walk, core):
