@@ -237,6 +237,16 @@ def test_a_simulation_keeps_its_noise_and_the_workers_do_not_matter(tmp_path, mo
     assert within_two(one.overrides[R], 1)
 
 
+@pytest.mark.slow
+def test_a_dask_cluster_gives_the_same_values(tmp_path):
+    distributed = pytest.importorskip("distributed", reason="needs the extra cluster")
+    path, keys = walk(tmp_path, 100, 100, count=300), EKF | TRUTH
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
+        there = run_tuning(path, overrides=keys, scheduler=cluster.scheduler_address)
+    assert there.overrides == run_tuning(path, overrides=keys).overrides != {}
+
+
 def test_the_quick_fit_is_silent(tmp_path, capsys):
     fit = quick_fit(load_scenario(walk(tmp_path, 100, 100), EKF))
     assert [within_two(value, 100) for value in fit.values.values()] == [True, True]
