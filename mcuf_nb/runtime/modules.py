@@ -1,5 +1,6 @@
 """The host's compiled modules, one for each structure of model."""
 
+import threading
 import weakref
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -18,6 +19,9 @@ from mcuf_nb.model import Model, programs
 from mcuf_nb.model.traces import Programs
 from mcuf_nb.settings import Settings
 
+# The threads of a Dask worker all meet a new model at once, and Python's parser is not safe for that.
+_making = threading.RLock()
+
 
 class Module(NamedTuple):
     recipe: Recipe
@@ -26,8 +30,9 @@ class Module(NamedTuple):
 
     def layout(self, struct: str, history: int = 0) -> np.dtype[Any]:
         if (struct, history) not in self.layouts:
-            constants = kernels().values({**self.recipe.constants, "HISTORY": history})
-            self.layouts[struct, history] = host_dtype(Type(struct), constants)
+            with _making:
+                constants = kernels().values({**self.recipe.constants, "HISTORY": history})
+                self.layouts[struct, history] = host_dtype(Type(struct), constants)
         return self.layouts[struct, history]
 
 
@@ -36,11 +41,12 @@ _modules: weakref.WeakKeyDictionary[Programs, dict[Hashable, Module]] = weakref.
 
 
 def _module(model: Model, key: Hashable, label: str, write: Callable[[], Recipe]) -> Module:
-    known = _modules.setdefault(programs(model), {})
-    if key not in known:
-        recipe = write()
-        known[key] = Module(recipe, entry_point(recipe, label), {})
-    return known[key]
+    with _making:
+        known = _modules.setdefault(programs(model), {})
+        if key not in known:
+            recipe = write()
+            known[key] = Module(recipe, entry_point(recipe, label), {})
+        return known[key]
 
 
 def _fixed_choices(model: Model, settings: Settings) -> dict[str, int]:
