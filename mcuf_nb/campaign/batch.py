@@ -17,10 +17,10 @@ _FEWEST_RUNS = 5  # in a batch, as a larger model fills the pipeline alone
 
 
 def batch_size(model: Model, settings: Settings) -> int:
-    """How many runs can go in step. Their predict must be that of one estimate, and no more."""
+    """How many runs can go in step. Their predict must do no more than move the estimates."""
     traced, runs = programs(model), BATCH // (2 * len(model.error_states) + 1)
     gains = model.substep is not None and uses_sigma_points(model, settings) and not traced.motion.is_linear()
-    extras = settings.kind == "guarded", settings.max_delay, model.constraints, traced.start, holds_inputs(model)
+    extras = settings.max_delay, model.constraints, traced.start, holds_inputs(model)
     return runs if gains and not any(extras) and runs >= _FEWEST_RUNS else 1
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from mcuf_nb.kernels.config import POINTS, TIMED, E, N
 from mcuf_nb.kernels.drivers import finish_step, write_record
 from mcuf_nb.kernels.estimate import commit, heavier
+from mcuf_nb.kernels.guarded import notice_overwrite, predict_follower
 from mcuf_nb.kernels.layout import Batch, Event, Memory, Record
 from mcuf_nb.kernels.predict import advance_time, count_substeps
 from mcuf_nb.kernels.unscented import factor_for_points, merge_points
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 
 def join_batch(kf: Memory, run: int, batch: Batch) -> None:
+    if kf.settings.guarded == 1:
+        notice_overwrite(kf.estimate, kf.robust)
     batch.status[run] = factor_for_points(kf.estimate, kf.settings, E, kf.work.roots)
     place_points(kf.estimate.x, kf.settings, kf.work.roots)
     for i in range(N):
@@ -32,9 +35,12 @@ def leave_batch(batch: Batch, run: int, event: Event, kf: Memory) -> Status:
             work.roots.points[i, j] = batch.points[i, run * POINTS + j]
     merge_points(kf.settings, work.roots, work.correction.shift, work.spare)
     add_process_noise(kf.estimate.x, kf.settings, kf.context, event.dt, event.u, kf.settings.Q_scale, work.spare)
+    status = heavier(batch.status[run], commit(work.spare, kf.estimate))
+    if kf.settings.guarded == 1:
+        predict_follower(kf, event.dt, event.u)
     if TIMED:
         advance_time(kf.context, event.dt)
-    return heavier(batch.status[run], commit(work.spare, kf.estimate))
+    return status
 
 
 def step_batch(kf: Memory, batch: Batch, event: Event, record: Record, count: int, runs: int) -> None:
@@ -52,8 +58,8 @@ def step_batch(kf: Memory, batch: Batch, event: Event, record: Record, count: in
 def run_batch(kf: Memory, batch: Batch, events: Event, records: Record, count: int, runs: int) -> int:
     """As `run_filter` on each run. `kf` is the first of `runs` filters, and the rows of the runs lie end to end.
 
-    The runs share every dt and u, and a predict is `predict_estimate` alone. No dt is negative, or needs more than
-    MAX_SUBSTEPS.
+    The runs share every dt and u, and have no history, constraints or start from the inputs. No dt is negative, or
+    needs more than MAX_SUBSTEPS.
     """
     for k in range(count):
         step_batch(kf, batch, later(events, k), later(records, k), count, runs)

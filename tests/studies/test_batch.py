@@ -23,8 +23,8 @@ def falls(count):
 
 
 def check(monkeypatch, model, settings, runs, in_step):
-    loads, load = [], batch._load
-    monkeypatch.setattr(batch, "_load", lambda *key: loads.append(key) or load(*key))
+    loads, load = [], batch.batch_module
+    monkeypatch.setattr(batch, "batch_module", lambda *key: loads.append(key) or load(*key))
     engine, rows = Engine(model, settings), [pack(run, model, settings.precision) for run in runs]
     before = engine.raw.copy()
     records = batch.run_batch(engine, np.concatenate(rows), np.array([len(run) for run in runs]))
