@@ -156,7 +156,9 @@ class Folder(ast.NodeTransformer):
         return node if node.values[1:] else node.values[0] if node.values else ast.Constant(not decisive)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        left, right = node.left, node.right = self.visit(node.left), self.visit(node.right)
+        node.left, node.right = self.visit(node.left), self.visit(node.right)
+        left: ast.expr = node.left
+        right: ast.expr = node.right
         if _is_literal(left) and _is_literal(right) and (known := self.static(node)) is not None:
             return ast.Constant(known)
         if _is_literal(right, 0) and isinstance(node.op, ast.Add | ast.Sub | ast.RShift):
