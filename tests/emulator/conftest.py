@@ -27,6 +27,7 @@ soft_float_libraries = pytest.mark.parametrize(
 
 RANGING = builtin_model("range_2d")
 SINGLE = Settings(precision="float32")
+ITERATING = Settings("mcuf", precision="float32")
 ranges = walk_past_anchors
 
 _printed_once = functools.cache(filter_build.library_files)

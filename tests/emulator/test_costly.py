@@ -13,7 +13,7 @@ from mcuf_nb.models import BUILTIN
 from mcuf_nb.settings import KINDS, Settings
 from targets.base import TargetOptions
 from targets.emulator.bound import proof
-from tests.emulator.conftest import RANGING, SINGLE, both_compilers, emulated, ranges
+from tests.emulator.conftest import ITERATING, RANGING, SINGLE, both_compilers, emulated, ranges
 from tests.emulator.test_port import stub
 from tests.emulator.test_target import FALLING, falls
 
@@ -72,6 +72,7 @@ def test_every_built_in_model_is_bounded(name):
     assert_bounded("cortex-m4f", model, SINGLE, readings(model), max_gap=0.02)
 
 
+@slow
 @both_compilers
 def test_the_bound_covers_every_gap_up_to_the_longest_and_no_more(compiler):
     """Each count of sub-steps is run, since an unrolled loop can take longer for a smaller one."""
@@ -84,6 +85,7 @@ def test_the_bound_covers_every_gap_up_to_the_longest_and_no_more(compiler):
     assert "gap of 0.1 s, which the bound does not cover" in target.facts().warnings[0]
 
 
+@slow
 def test_without_max_gap_the_longest_gap_of_the_run_is_covered_however_long():
     target = emulated(settings=replace(SINGLE, kind="ekf"), model=FALLING)
     cycles, bound = target.run(falls(0.1, 7.0, np.nan, 0.1)).cycles, target.facts().bound
@@ -113,7 +115,7 @@ def test_a_port_with_a_loop_that_data_decide_is_told_why_it_has_no_bound(tmp_pat
 def test_a_setting_limits_a_loop_only_if_no_step_writes_it(tmp_path, change, is_bounded):
     start = "#define memset(kf, ...) (kf->max_iterations = 7)"
     body = f"for (int i = 0; i < kf->max_iterations; i++) calls += 2; {change}"
-    target = stub(tmp_path, body, start, settings=replace(SINGLE, kind="mcuf"))
+    target = stub(tmp_path, body, start, settings=ITERATING)
     target.run(ranges(2))
     assert (target.facts().bound is not None) == is_bounded
 

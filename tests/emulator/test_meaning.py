@@ -93,8 +93,10 @@ def agrees(state, places, flags):
 @pytest.mark.parametrize(
     ("core", "compiler"),
     [
-        *(pytest.param(core, "gcc", marks=needs_gcc) for core in ("cortex-m0plus", "cortex-m4f")),
-        *((core, "zig") for core in ("cortex-m4f", "rv32imfc")),
+        pytest.param("cortex-m0plus", "gcc", marks=[needs_gcc, pytest.mark.slow]),
+        pytest.param("cortex-m4f", "gcc", marks=needs_gcc),
+        pytest.param("cortex-m4f", "zig", marks=pytest.mark.slow),
+        ("rv32imfc", "zig"),
     ],
 )
 def test_each_block_of_a_run_ends_in_a_state_that_covers_the_cores(tmp_path, core, compiler):

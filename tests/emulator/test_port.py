@@ -10,7 +10,7 @@ from mcuf_nb.errors import InputError
 from targets.base import TargetError
 from targets.export import library_files
 from targets.toolchain import find_compiler
-from tests.emulator.conftest import RANGING, SINGLE, both_compilers, emulated, needs_gcc, ranges
+from tests.emulator.conftest import ITERATING, RANGING, SINGLE, both_compilers, emulated, needs_gcc, ranges
 
 EXPORTED = library_files(RANGING, SINGLE)
 STUB = """
@@ -110,10 +110,10 @@ def test_a_fault_in_init_is_named(tmp_path):
 
 
 def test_a_port_that_cannot_be_forced_gets_no_forced_figure(tmp_path):
-    target = stub(tmp_path)
+    target = stub(tmp_path, settings=ITERATING)
     target.run(ranges(2))
     assert target.facts().forced is None
-    assert "took 1 of its 4 iterations" in target.facts().warnings[0]
+    assert f"took 1 of its {ITERATING.iteration_cap} iterations" in target.facts().warnings[0]
 
 
 @both_compilers

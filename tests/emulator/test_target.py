@@ -16,7 +16,7 @@ from targets.base import Measured, TargetError
 from targets.emulator import limits, machine
 from targets.emulator.addresses import FLASH
 from targets.profile import CORES
-from tests.emulator.conftest import RANGING, SINGLE, both_compilers, emulated, needs_gcc, ranges
+from tests.emulator.conftest import ITERATING, RANGING, SINGLE, both_compilers, emulated, needs_gcc, ranges
 
 FALLING = builtin_model("falling_body")
 
@@ -91,9 +91,8 @@ def test_results_do_not_depend_on_how_the_run_is_cut_up_or_on_forcing(monkeypatc
     assert pieces.facts() == whole.facts()
 
 
-@pytest.mark.parametrize("kind", ["guarded", "mcuf"])
-def test_the_forced_step_is_close_to_the_worst_of_forcing_every_step(kind):
-    settings, events = replace(SINGLE, kind=kind), ranges(150)
+def test_the_forced_step_is_close_to_the_worst_of_forcing_every_step():
+    settings, events = ITERATING, ranges(150)
     target, each = emulated(settings=settings), []
     real = target.run(events)
     forced = target.facts().forced
@@ -119,7 +118,7 @@ def test_a_filter_that_does_not_iterate_has_its_worst_step_as_the_forced_one():
 
 
 def test_there_is_no_forced_figure_if_no_step_iterated():
-    target = emulated()
+    target = emulated(settings=ITERATING)
     target.run(replace(ranges(3), sensor=np.full(3, -1)))
     assert target.facts().forced is None
     assert "No step iterated" in target.facts().warnings[0]

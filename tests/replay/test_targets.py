@@ -136,6 +136,7 @@ def test_fit_lists_each_core_and_precision_with_the_budget_that_fails(mcuf, walk
     assert mcuf("fit", walk, "--set", "budget.flash=10 B")[0] == 1
 
 
+@pytest.mark.slow
 def test_fit_compares_levels_and_shows_the_bound(mcuf, walk):
     pytest.importorskip("unicorn")
     status, out, _ = mcuf("fit", walk, "--target", "rv32imfc", "--optimize", "O0,2", "--compiler", "gcc")
