@@ -130,7 +130,7 @@ def test_the_model_is_charged_for_the_software_floats_that_it_calls(compiler):
     measured, facts = target.run(falls(0.1, 0.1)), target.facts()
     assert facts.mismatch is None
     assert facts.cycles_by_function["move_points"] > 0.9 * measured.cycles.mean()
-    assert facts.cycles_by_function["h_radar"] > 0
+    assert facts.cycles_by_function["h_of_radar"] > 0
     assert {"real_exp", "__aeabi_dmul"} <= set(facts.details["cycles_by_helper"])
 
 
