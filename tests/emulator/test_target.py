@@ -131,7 +131,7 @@ def test_the_model_is_charged_for_the_software_floats_that_it_calls(compiler):
     assert facts.mismatch is None
     assert facts.cycles_by_function["move_points"] > 0.9 * measured.cycles.mean()
     assert facts.cycles_by_function["h_of_radar"] > 0
-    assert {"real_exp", "__aeabi_dmul"} <= set(facts.details["cycles_by_helper"])
+    assert {"exp2_rest", "__aeabi_dmul"} <= set(facts.details["cycles_by_helper"])
 
 
 def test_a_long_gap_is_no_hang():
