@@ -17,7 +17,7 @@ from mcuf_nb.events import Array
 Progress = Callable[[float], None]
 LEAST_SAMPLES = 100  # innovations, or scored steps in each part
 _SEARCH_SHARE = 0.8  # of the progress, for the first search
-_MOST_LOSS = 1.03  # by which a group's held-out RMSE may grow, for a more honest band or another group's gain
+_MOST_LOSS = 1.03  # by which a group's RMSE may grow, for a more honest band or another group's gain
 _SAME_ERROR = 0.005  # a difference in cost against a truth that is none
 _SAME_LIKELIHOOD = 3.0  # the same in log-likelihood, for the whole log
 
@@ -49,8 +49,9 @@ def fit_to_truth(objective: Objective, held_out: Sequence[Case], workers: Worker
     trials, cost = tuple(zip(firsts, tuned, strict=True)), objective.cost_of(tuned[0])
     if cost > first_cost - _SAME_ERROR:
         return Fit({}, first_cost, notes, "no other values do clearly better", trials)
-    worse = any(rmse(tuned[1].channels[name]) > _MOST_LOSS * first for name, first in judge.first_rmse.items())
-    if worse or judge.cost_of(tuned[1]) >= judge.cost_of(firsts[1]):
+    if _is_worse(*trials[0]):
+        return Fit({}, first_cost, notes, "the best values buy a truer band, or one gain, with a larger error", trials)
+    if _is_worse(*trials[1]) or judge.cost_of(tuned[1]) >= judge.cost_of(firsts[1]):
         return Fit({}, first_cost, notes, "the gain does not hold on the data that were held out", trials)
     return Fit(_values(objective.knobs, point), cost, notes, None, trials)
 
@@ -125,6 +126,10 @@ def _usable_trial(objective: Objective, point: Array) -> Trial:
 
 def _errors(trial: Trial) -> dict[str, float]:
     return {name: rmse(channel) for name, channel in trial.channels.items()}
+
+
+def _is_worse(first: Trial, tuned: Trial) -> bool:
+    return any(rmse(tuned.channels[name]) > _MOST_LOSS * error for name, error in _errors(first).items())
 
 
 def _values(knobs: Sequence[Knob], point: Array) -> dict[Knob, float]:

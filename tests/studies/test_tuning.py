@@ -133,6 +133,19 @@ def test_a_gain_that_does_not_hold_on_the_rest_is_refused(tmp_path):
     assert "NOT TUNED, and the first guess is kept: the gain does not hold" in str(tuning)
 
 
+@pytest.mark.parametrize(("loss", "stands"), [(1.02, True), (1.04, False)])
+def test_an_honest_band_may_cost_only_a_little_error(tmp_path, monkeypatch, loss, stands):
+    """The first guess has a band that is far too narrow. Any other mends it, and loses on the fitted part."""
+
+    def trial(objective, point):
+        error = loss if point.any() and len(objective.cases[0].events) < 100 else 1.0
+        return Trial({"level": Channel(np.full((50, 1), error), np.full((50, 1), 0.25 if point.any() else 1e-4))}, 0, 0)
+
+    monkeypatch.setattr("hil.tuning.search.Objective.trial", trial)
+    tuning = run_tuning(walk(tmp_path, count=100), overrides=EKF | TRUTH)
+    assert tuning.refusal is None if stands else "with a larger error" in tuning.refusal
+
+
 @pytest.mark.slow
 def test_other_logs_can_be_fitted_or_held_out(tmp_path):
     def scenario(name, **noise):
