@@ -133,6 +133,11 @@ def sqrt(x: Any) -> Any:
 
 
 @intrinsic
+def rint(x: Any) -> Any:
+    return _llvm("rint", x)
+
+
+@intrinsic
 def magnitude(x: Any) -> Any:
     return _llvm("fabs", x)
 

@@ -5,7 +5,7 @@ Each polynomial is a Chebyshev fit, on the reduced range, to what is left of the
 
 from typing import TYPE_CHECKING
 
-from mcuf_nb.kernels.config import EPS, HUGE, SINGLE
+from mcuf_nb.kernels.config import EPS, HUGE, ON_HOST, SINGLE
 
 if TYPE_CHECKING:
     from mcuf_nb.kernels.provided import (
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         infinity,
         low_bits_as_exponent,
         not_a_number,
+        rint,
         significand,
         where,
     )
@@ -68,13 +69,14 @@ def exp(x: float) -> float:
 
 def exp2_whole(x: float) -> float:
     """2^k, where k is the whole number nearest x."""
-    power = low_bits_as_exponent(x + EXP_SHIFTER)
-    return where(x < 1.0 - EXPONENT_BIAS, 0.0, where(x > EXPONENT_BIAS + 0.49, infinity(), power))
+    # These two ends give the exponent fields of zero and of infinity.
+    held = where(x < -EXPONENT_BIAS, -EXPONENT_BIAS, x)
+    return low_bits_as_exponent(where(held > EXPONENT_BIAS + 1.0, EXPONENT_BIAS + 1.0, held) + EXP_SHIFTER)
 
 
 def exp2_rest(x: float) -> float:
-    """2^(x - k). The polynomial is that of exp, in r ln 2."""
-    r = where(abs(x) > 2.0 * EXPONENT_BIAS, 0.0, x - ((x + EXP_SHIFTER) - EXP_SHIFTER))
+    """2^(x - k), for a finite x. The polynomial is that of exp, in r ln 2."""
+    r = x - (rint(x) if ON_HOST else nearest(x))
     r2 = r * r
     r4 = r2 * r2
     low = 1.0 + 0.6931471805599453 * r

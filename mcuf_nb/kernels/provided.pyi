@@ -21,6 +21,7 @@ def copy(source: _Struct, target: _Struct) -> None: ...  # any struct but an Est
 
 # From the host alone.
 def later(row: _Struct, count: int) -> _Struct: ...  # that many further on in an array of structs
+def rint(x: float) -> float: ...  # `nearest` in one instruction, but for the sign of a zero
 def clock() -> int: ...  # nanoseconds
 
 # From the traced model: compiler/motion_code.py and sensor_code.py. Angles wrap, rotations compose, and bounds hold.

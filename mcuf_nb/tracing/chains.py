@@ -5,6 +5,7 @@ exponential of such a product becomes two factors of a power of two, which spare
 """
 
 import functools
+import itertools
 import math
 from collections import Counter
 
@@ -38,7 +39,11 @@ class _Shortener:
     def program(self) -> Program:
         for position, node in enumerate(self._nodes):
             factors = self._factors(position) if node[0] in ("mul", "exp") else []
-            self._moved.append(self._product(factors) if factors else self._graph.copy(node, self._moved))
+            moved = self._product(factors) if factors else self._graph.copy(node, self._moved)
+            for scale, total in itertools.permutations(node[1:]) if factors and node[0] == "mul" else ():
+                if (spread := self._spread(scale, total)) is not None:
+                    moved = spread
+            self._moved.append(moved)
         return self._graph.program([self._moved[output] for output in self._outputs])
 
     def _wait(self, position: int) -> int:
@@ -74,6 +79,17 @@ class _Shortener:
             case ("div", top, bottom) if self._wait(self._moved[bottom]) == 0:
                 return [*self._inner(top), graph.apply("div", graph.constant(1.0), self._moved[bottom])]
         return []
+
+    def _spread(self, scale: int, total: int) -> int | None:
+        """dt (a b - g) as (dt a) b - dt g, if no sub-step changes dt or g. That is one product less to wait for."""
+        operation, *sides = self._nodes[total]
+        if operation not in ("add", "sub") or self._uses[total] > 1 or self._wait(self._moved[scale]):
+            return None
+        terms = [self._inner(side) for side in sides]
+        varying = [factors for factors in terms if any(map(self._wait, factors))]
+        if len(varying) != 1 or len(varying[0]) < 2:
+            return None
+        return self._graph.apply(operation, *(self._product([self._moved[scale], *factors]) for factors in terms))
 
     def _product(self, factors: list[int]) -> int:
         def order(factor: int) -> tuple[int, bool]:

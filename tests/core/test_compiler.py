@@ -70,7 +70,7 @@ def test_a_local_may_not_hide_an_intrinsic():
 
 def drag(x, dt, p):
     rest = math.exp(x[1]) * 1e-20 * x[0] * 1e20 + x[0] // p.a
-    return x[0] + dt * x[1] * rest, x[1] - dt * p.a * math.exp(-x[0] / p.b) * x[1] ** 2 * x[2] / p.b / 2, x[2]
+    return x[0] + dt * x[1] * rest, x[1] - dt * (p.a * math.exp(-x[0] / p.b) * x[1] ** 2 * x[2] / p.b / 2 - 9), x[2]
 
 
 def test_a_shortened_sub_step_gives_the_same_to_rounding_and_divides_only_once():
