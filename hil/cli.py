@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 from hil.commands import calibrate, export, fit, init, paper, replay, sweep, tune
 from hil.output.text import printable
-from mcuf_nb.errors import InputError
-from mcuf_nb.version import VERSION
+from mcuf_nb import InputError
+from mcuf_nb.internal import VERSION
 from targets.base import TargetError
 
 _COMMANDS = {

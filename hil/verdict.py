@@ -18,9 +18,8 @@ from hil.replay.play import Played, play, play_through
 from hil.replay.smoothed import Smoothing, needs_reference
 from hil.replay.sources import Source, open_source
 from hil.scenario import Scenario, load_scenario
-from mcuf_nb.diagnostics.finding import Finding
-from mcuf_nb.errors import InputError
-from mcuf_nb.settings import Settings
+from mcuf_nb import Finding, InputError
+from mcuf_nb.internal import Settings
 from targets.choose import name_or_file
 
 PathLike = str | os.PathLike[str]

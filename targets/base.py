@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from mcuf_nb.events import Array, Events, Rows, Steps
+from mcuf_nb import Steps
+from mcuf_nb.internal import Array, Events, Rows
 
 
 @dataclass(frozen=True)

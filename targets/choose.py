@@ -3,9 +3,8 @@
 import os
 from pathlib import Path
 
-from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.model import Model
-from mcuf_nb.settings import Settings
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import Settings, suggest
 from targets.base import Target, TargetOptions
 from targets.host import HostTarget
 from targets.profile import CORES, load_profile

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from mcuf_nb.errors import InputError
-from mcuf_nb.model import Model
-from mcuf_nb.settings import Settings
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import Settings
 from targets.base import TargetOptions
 from targets.export import library_files
 from targets.export.released_header import released_header

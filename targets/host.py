@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from mcuf_nb.events import Events
-from mcuf_nb.model import Model
-from mcuf_nb.runtime.engine import Engine
-from mcuf_nb.runtime.records import pack, unpack
-from mcuf_nb.settings import Settings
+from mcuf_nb import Model
+from mcuf_nb.internal import Engine, Events, Settings, pack, unpack
 from targets.base import Facts, Measured, Target
 
 PASSES = 5

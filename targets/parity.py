@@ -4,12 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcuf_nb.events import Array, Events, Steps
-from mcuf_nb.model import Model, state_space
-from mcuf_nb.runtime.engine import Engine
-from mcuf_nb.runtime.records import pack, unpack
-from mcuf_nb.settings import Settings
-from mcuf_nb.status import Status
+from mcuf_nb import Model, Status, Steps
+from mcuf_nb.internal import Array, Engine, Events, Settings, pack, state_space, unpack
 from targets.base import TargetOptions
 from targets.filter_build import is_released_port
 

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.validation.checks import number
-from mcuf_nb.validation.tables import check_keys, read_toml, within
-from mcuf_nb.validation.units import frequency, size
+from mcuf_nb import InputError
+from mcuf_nb.internal import check_keys, frequency, number, read_toml, size, suggest, within
 
 CORES = ("cortex-m0plus", "cortex-m3", "cortex-m4f", "cortex-m33", "cortex-m7", "rv32imc", "rv32imfc")
 FOLDER = Path(__file__).parent / "profiles"

@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from functools import cache, cached_property
 from pathlib import Path
 
-from mcuf_nb.compiler.cache import cache_folder
-from mcuf_nb.errors import InputError, suggest
+from mcuf_nb import InputError
+from mcuf_nb.internal import cache_folder, suggest
 from targets.profile import Profile
 
 COMPILERS = ("gcc", "zig")

@@ -10,8 +10,8 @@ from hil.output.terminal import wrapped
 from hil.replay.sources import open_source
 from hil.scenario import load_scenario
 from hil.studies.calibrate import calibrate, profile_text
-from mcuf_nb.errors import InputError
-from mcuf_nb.validation.units import frequency
+from mcuf_nb import InputError
+from mcuf_nb.internal import frequency
 from targets.choose import core_or_file
 from targets.profile import load_profile
 

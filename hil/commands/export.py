@@ -10,8 +10,8 @@ from hil.replay.history import with_history
 from hil.replay.samples import Samples
 from hil.replay.sources import open_source
 from hil.scenario import Scenario, load_scenario
-from mcuf_nb.errors import InputError
-from mcuf_nb.events import Events
+from mcuf_nb import InputError
+from mcuf_nb.internal import Events
 from targets.export import example_files
 from targets.export.packages import PACKAGES, package_files
 from targets.export.provenance import labelled_library

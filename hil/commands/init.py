@@ -22,11 +22,8 @@ from hil.starter.findings import contents, findings, guesses
 from hil.starter.given_model import mapped, scenario_text
 from hil.starter.mapping import IN_SI, Wishes, map_streams
 from hil.starter.refining import refined
-from mcuf_nb.errors import InputError
-from mcuf_nb.model import MAX_OUTPUTS, Model
-from mcuf_nb.models import BUILTIN
-from mcuf_nb.validation.checks import number
-from mcuf_nb.validation.tables import check_keys
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import BUILTIN, MAX_OUTPUTS, check_keys, number
 
 _HOW = "To mcuf init, give columns with --time and --value, and any other key as --set KEY=VALUE."
 

@@ -9,9 +9,7 @@ from hil.output.folder import Staging
 from hil.output.text import aligned, csv_text
 from hil.progress import Progress
 from hil.studies.paper import CASES, Entry, figures, name_of, reproduce
-from mcuf_nb.campaign.runner import MAX_RUNS, Checkpoints
-from mcuf_nb.campaign.workers import open_workers
-from mcuf_nb.validation.checks import whole_number
+from mcuf_nb.internal import MAX_RUNS, Checkpoints, open_workers, whole_number
 
 _FILES = ("tables.csv", *(f"figure{number}.png" for number in range(1, 7)))
 _NOT_REPRODUCED = """The MCUF rows of Tables 1 to 4, the growth model, do not reproduce from the algorithm as printed.

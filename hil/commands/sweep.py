@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from hil.commands import arguments
 from hil.scenario.overrides import parse_value, split_assignment, split_values
 from hil.studies.sweep import run_sweep
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 
 def configure(parser: ArgumentParser) -> None:

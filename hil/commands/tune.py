@@ -6,7 +6,7 @@ from hil.commands import arguments
 from hil.output.text import printable
 from hil.tuning.knobs import Range
 from hil.tuning.tune import run_tuning
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 
 def configure(parser: ArgumentParser) -> None:

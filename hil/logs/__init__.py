@@ -1,7 +1,7 @@
 """Read logs as their writers saved them: delimited text, serial consoles, and the formats of robotics tools."""
 
 from hil.logs.cells import id_text
-from hil.logs.findings import Tally
+from hil.logs.findings import Occurrences
 from hil.logs.format import Column, LogFormat, Rate, Time
 from hil.logs.keys import FORMAT_KEYS, READING_KEYS, parse_format, parse_reading
 from hil.logs.log import Block, Log, read_log, read_lookup
@@ -15,10 +15,10 @@ __all__ = [
     "Field",
     "Log",
     "LogFormat",
+    "Occurrences",
     "Rate",
     "Survey",
     "Table",
-    "Tally",
     "Time",
     "id_text",
     "parse_format",

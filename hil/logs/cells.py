@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from hil.logs.findings import Array, Cells, Findings, Floats, Ints
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 MAX_NUMBER_LENGTH = 400
 

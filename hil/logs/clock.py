@@ -13,7 +13,7 @@ from hil.logs.heading import Heading
 from hil.logs.series import Series, series_of
 from hil.logs.times import Times
 from hil.logs.units import MAX_NS, TimeBase, days_at_1970, middle, words_in
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 DATE_NAME = re.compile(r"(?<!up)date|datum|fecha", re.IGNORECASE)
 _SETTLING_ROWS = 200

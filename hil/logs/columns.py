@@ -4,7 +4,8 @@ import unicodedata
 from collections.abc import Sequence
 
 from hil.logs.format import Column
-from mcuf_nb.errors import InputError, suggest
+from mcuf_nb import InputError
+from mcuf_nb.internal import suggest
 
 MAX_COLUMN = 1_000_000
 

@@ -16,7 +16,7 @@ Cells = list[str] | Array
 
 
 @dataclass(frozen=True)
-class Tally:
+class Occurrences:
     """How many rows, and the line of the first. In a binary log the line is the row's number, from 1."""
 
     count: int
@@ -25,8 +25,8 @@ class Tally:
 
 @dataclass
 class Findings:
-    skipped: dict[str, Tally] = field(default_factory=dict)
-    noted: dict[str, Tally] = field(default_factory=dict)
+    skipped: dict[str, Occurrences] = field(default_factory=dict)
+    noted: dict[str, Occurrences] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def skip(self, reason: str, lines: Sequence[int] | Ints) -> None:
@@ -40,8 +40,8 @@ class Findings:
             self.warnings.append(message)
 
 
-def _count(tallies: dict[str, Tally], key: str, lines: Sequence[int] | Ints) -> None:
+def _count(counted: dict[str, Occurrences], key: str, lines: Sequence[int] | Ints) -> None:
     if len(lines):
         first = int(np.min(lines))
-        before = tallies.get(key, Tally(0, first))
-        tallies[key] = Tally(before.count + len(lines), min(before.first_line, first))
+        before = counted.get(key, Occurrences(0, first))
+        counted[key] = Occurrences(before.count + len(lines), min(before.first_line, first))

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.validation.tables import check_keys
+from mcuf_nb import InputError
+from mcuf_nb.internal import check_keys, suggest
 
 Column = str | int
 """A name, or a number from 1. A string of digits that is no column's name is a number."""

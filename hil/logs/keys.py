@@ -6,10 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hil.logs.format import LogFormat, Rate, Time, check_column, time_columns
-from mcuf_nb.errors import InputError
-from mcuf_nb.validation.checks import number
-from mcuf_nb.validation.tables import native_path, within
-from mcuf_nb.validation.units import frequency
+from mcuf_nb import InputError
+from mcuf_nb.internal import frequency, native_path, number, within
 
 FORMAT_KEYS = tuple(field.name for field in fields(LogFormat))
 READING_KEYS = ("time", "rate", *FORMAT_KEYS)

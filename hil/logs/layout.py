@@ -15,7 +15,7 @@ from hil.logs.columns import fold, is_numbered
 from hil.logs.format import SPACES, Column, LogFormat, alternatives
 from hil.logs.lines import Lines
 from hil.logs.units import UNITS
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 HEAD_LINES = 2000
 """The header is looked for in this many lines."""

@@ -13,7 +13,7 @@ from itertools import compress
 import numpy as np
 
 from hil.logs.findings import Findings, Ints, Mask
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 MAX_LINE = 1_000_000
 CHUNK_BYTES = 1 << 18

@@ -17,7 +17,7 @@ from hil.logs.order import put_in_order
 from hil.logs.selection import Request
 from hil.logs.spool import BLOCK, Spool
 from hil.logs.units import middle
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 MAX_TRANSIT = 5.0
 """Seconds. If messages are typically received further from their stamps, the two are on different clocks."""
@@ -147,7 +147,7 @@ def _fill(spool: Spool, reader: Reader, findings: Findings) -> None:
         spool.write(spool.rows, records)
         has_number |= ~np.isnan(parsed.values).all(axis=0)
     if not spool.rows:
-        reasons = ", ".join(f"{reason}: {tally.count}" for reason, tally in findings.skipped.items())
+        reasons = ", ".join(f"{reason}: {each.count}" for reason, each in findings.skipped.items())
         raise InputError(f"there is no usable row ({reasons or 'the arrays are empty'}). Check time and where.")
     if not has_number.all():
         label = selection.numbers[selection.values[int(has_number.argmin())]].label

@@ -10,7 +10,7 @@ from hil.logs.format import NANOSECONDS
 from hil.logs.spool import BLOCK, Spool
 from hil.logs.stamps import DAY, SECOND
 from hil.logs.units import MAX_NS, TimeBase, middle
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 _SAMPLED_STEPS = 1 << 17
 _WINDOW = 5

@@ -12,7 +12,8 @@ from hil.logs.columns import find_column
 from hil.logs.findings import Cells, Findings, Floats, Ints, Mask
 from hil.logs.format import Column, LogFormat, Rate, Time, Wanted, alternatives, time_columns
 from hil.logs.heading import Heading
-from mcuf_nb.errors import InputError, suggest
+from mcuf_nb import InputError
+from mcuf_nb.internal import suggest
 
 MAX_IDS = 100_000
 _SHOWN_VALUES = 20

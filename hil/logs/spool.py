@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 BLOCK = 16384
 _KEPT_IN_MEMORY = 1 << 21

@@ -20,7 +20,7 @@ from hil.logs.parts import Group
 from hil.logs.selection import Request
 from hil.logs.series import series_of
 from hil.logs.timing import find_time
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 _SHOWN = 3
 _MOST_TURNS = 16

@@ -19,7 +19,7 @@ from hil.logs.lines import Lines
 from hil.logs.selection import Parsed, Request, Selection, matching
 from hil.logs.timing import CROSS_CHECKED_COLUMNS, cross_checked
 from hil.logs.units import unit_in
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 _RECENT_ROWS = 50
 _RUN_OF_ROWS = 15

@@ -14,7 +14,7 @@ from hil.logs.clock_digits import DigitsWatch, from_digits
 from hil.logs.findings import Array, Cells, Findings, Floats, Ints, Mask
 from hil.logs.format import CLOCK_DIGITS, NANOSECONDS
 from hil.logs.units import MAX_NS, UNITS, TimeBase, days_at_1970, middle
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 _EXACT_IN_FLOAT = 1e15
 _DIGITS = Context(prec=40)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.logs.findings import Findings, Floats
 from hil.logs.format import CLOCK_DIGITS, NANOSECONDS
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 MAX_NS = 2**62
 """Times stay below this (146 years), so that the difference of any two fits 64 bits."""

@@ -8,8 +8,7 @@ import numpy as np
 from hil.output.text import Table, figure
 from hil.output.traces import BAND, Traces
 from hil.scenario.overrides import dotted
-from mcuf_nb.diagnostics.innovations import LEAST_SAMPLES, Innovations
-from mcuf_nb.settings import Settings
+from mcuf_nb.internal import LEAST_SAMPLES, Innovations, Settings
 
 _MOST_SAMPLES = 200_000  # of an output; a longer run is judged by stretches from all through it
 # A symptom must be large enough to matter, and more than this many standard errors.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from hil.output.text import printable
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 
 class Staging:

@@ -19,8 +19,7 @@ from hil.output.recording import Points
 from hil.output.text import printable
 from hil.output.traces import Traces
 from hil.output.track import Track, track_of
-from mcuf_nb.errors import import_extra
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array, import_extra
 
 MOST_VALUES = 16_000_000  # in the page, which is then about 100 MB
 _MOST_ON_TRACK = 20_000

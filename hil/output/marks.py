@@ -7,7 +7,7 @@ from typing import Any
 from hil.output import tables
 from hil.output.recording import Span
 from hil.scenario import Scenario
-from mcuf_nb.diagnostics.scoring import error_names
+from mcuf_nb.internal import error_names
 
 _MOST_ERRORS = 3  # groups whose worst step is marked
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcuf_nb import rotations
-from mcuf_nb.events import Array
-from mcuf_nb.model.space import Space
+from mcuf_nb.internal import Array, Space
 
 _EULER = ("roll", "pitch", "yaw")
 _AXES = ("x", "y", "z")

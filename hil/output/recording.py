@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 
 Key = tuple[str, ...]
 Span = tuple[float, float]  # seconds from the start

@@ -16,7 +16,7 @@ from hil.replay.play import Played
 from hil.replay.smoothed import Smoothing
 from hil.replay.sources import Source
 from hil.scenario import Scenario
-from mcuf_nb.errors import import_extra
+from mcuf_nb.internal import import_extra
 
 _FILES = ("steps.csv", "report.html", "junit.xml", "summary.json")
 _INTERACTIVE = "interactive.html"

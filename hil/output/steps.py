@@ -11,8 +11,8 @@ from hil.replay.batch import Batch
 from hil.replay.smoothed import Smoothed
 from hil.replay.sources import Source
 from hil.scenario import Scenario
-from mcuf_nb.events import Array
-from mcuf_nb.status import Status
+from mcuf_nb import Status
+from mcuf_nb.internal import Array
 
 Column = tuple[str, list[str]]
 _STATUSES = np.array([str(status) for status in Status], object)

@@ -9,9 +9,7 @@ from hil.output.recording import Key, Recording
 from hil.replay.batch import Batch
 from hil.replay.smoothed import Smoothed
 from hil.replay.sources import Source
-from mcuf_nb.events import NO_SENSOR, Array
-from mcuf_nb.model import output_space, state_space
-from mcuf_nb.status import is_estimate
+from mcuf_nb.internal import NO_SENSOR, Array, is_estimate, output_space, state_space
 
 BAND = 3.0  # standard deviations
 

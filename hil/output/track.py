@@ -10,7 +10,7 @@ from hil.output.marks import Mark
 from hil.output.panels import LARGEST, Layer, Limits, noted, tame_limits
 from hil.output.recording import Points
 from hil.output.traces import Traces
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,8 @@ from typing import Any
 
 from hil.replay.checks import Check, judge
 from hil.scenario.values import share
-from mcuf_nb.errors import InputError
-from mcuf_nb.validation.checks import number
-from mcuf_nb.validation.tables import within
+from mcuf_nb import InputError
+from mcuf_nb.internal import number, within
 
 FORMAT = 1  # of summary.json
 DEFAULT_MARGIN = 0.05

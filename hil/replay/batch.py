@@ -9,12 +9,8 @@ from hil.replay.samples import Samples, carry_forward
 from hil.replay.sources import Source
 from hil.replay.twin import Twin
 from hil.scenario import Scenario
-from mcuf_nb.campaign.probes import PROBE
-from mcuf_nb.diagnostics import scoring
-from mcuf_nb.events import NO_SENSOR, Array, Events, Rows
-from mcuf_nb.model import Model, derive, state_space
-from mcuf_nb.runtime.engine import Engine
-from mcuf_nb.status import Status, is_estimate
+from mcuf_nb import Model, Status
+from mcuf_nb.internal import NO_SENSOR, PROBE, Array, Engine, Events, Rows, derive, is_estimate, scoring, state_space
 from targets.base import Measured
 
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from hil.replay.batch import Batch
-from mcuf_nb.events import Array
-from mcuf_nb.model import Model
-from mcuf_nb.status import Status
+from mcuf_nb import Model, Status
+from mcuf_nb.internal import Array
 
 
 class FiguresById:

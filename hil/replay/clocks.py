@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 
 _SPIN = 1_000_000  # the last stretch of a wait is spent awake, as sleep overshoots
 

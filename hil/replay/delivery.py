@@ -9,10 +9,8 @@ from hil.replay.faults import Faults
 from hil.replay.inputs import Lookahead
 from hil.replay.samples import Samples, carry_forward, seconds
 from hil.scenario.faults import Fault
-from mcuf_nb.events import Array, Events
-from mcuf_nb.model import Model, programs, sensor_noise
-from mcuf_nb.runtime.arrays import elapsed
-from mcuf_nb.runtime.engine import Engine
+from mcuf_nb import Model
+from mcuf_nb.internal import Array, Engine, Events, elapsed, programs, sensor_noise
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 
 _MOST_VALUES = 50_000
 _KEPT_BITS = 10

@@ -7,8 +7,7 @@ import numpy as np
 
 from hil.replay.samples import Samples, carry_forward
 from hil.scenario.faults import Fault
-from mcuf_nb.events import Array
-from mcuf_nb.simulation.simulator import random_numbers
+from mcuf_nb.internal import Array, random_numbers
 
 _FAULT_NUMBERS = 2  # apart from the simulation's process noise and measurement noise
 

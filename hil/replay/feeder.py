@@ -12,8 +12,8 @@ from hil.replay.clocks import RealClock, VirtualClock
 from hil.replay.samples import Samples, carry_forward
 from hil.replay.sources import Source
 from hil.scenario import Scenario
-from mcuf_nb.events import NO_SENSOR, Array, Events, Rows, Steps
-from mcuf_nb.status import Status
+from mcuf_nb import Status, Steps
+from mcuf_nb.internal import NO_SENSOR, Array, Events, Rows
 from targets.base import Measured, Target, TargetError
 from targets.host import HostTarget
 

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.replay.samples import EARLIEST, Samples
-from mcuf_nb.campaign.probes import PROBE
-from mcuf_nb.events import Array, Events
+from mcuf_nb.internal import PROBE, Array, Events
 
 LONG_GAP = 10  # mean intervals between samples
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 
 _RADIUS = 6378137.0  # of the equator, in metres
 _FLATTENING = 1 / 298.257223563

@@ -4,10 +4,8 @@ from hil.replay.batch import Batch
 from hil.replay.samples import seconds
 from hil.replay.sources import Source
 from hil.scenario import Scenario
-from mcuf_nb.diagnostics.finding import Finding
-from mcuf_nb.diagnostics.health import Monitor
-from mcuf_nb.diagnostics.stretches import Run, Stretch
-from mcuf_nb.runtime.engine import Engine
+from mcuf_nb import Finding
+from mcuf_nb.internal import Engine, Monitor, Run, Stretch
 from targets.base import Facts
 
 _FASTER = "Allow more time, take a faster core, or lower max_iterations, max_delay or history"

@@ -6,8 +6,7 @@ import numpy as np
 
 from hil.replay.sources import Source
 from hil.scenario import Scenario
-from mcuf_nb.events import NO_SENSOR
-from mcuf_nb.settings import history_for
+from mcuf_nb.internal import NO_SENSOR, history_for
 
 
 def with_history(scenario: Scenario, source: Source) -> Scenario:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.replay.samples import EARLIEST, Samples
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 
 MOST_WAITING = 2**16  # samples; past that the inputs are taken to have stopped, so that memory stays bounded
 

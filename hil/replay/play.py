@@ -17,9 +17,8 @@ from hil.replay.statistics import Statistics
 from hil.replay.summary import summarise
 from hil.scenario import Scenario
 from hil.scenario.options import Timing
-from mcuf_nb.errors import InputError
-from mcuf_nb.events import NO_SENSOR
-from mcuf_nb.runtime.engine import Engine
+from mcuf_nb import InputError
+from mcuf_nb.internal import NO_SENSOR, Engine
 from targets.base import Facts, TargetError
 from targets.choose import open_target
 

@@ -14,10 +14,8 @@ from hil.replay.samples import Samples
 from hil.scenario.feeds import NOISE_ROLES, Feed, columns_of, places_of
 from hil.scenario.lookup import FileLookup
 from hil.scenario.streams import LogTable
-from mcuf_nb.errors import InputError
-from mcuf_nb.events import Array
-from mcuf_nb.model import Model
-from mcuf_nb.validation.tables import within
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import Array, within
 
 TRUTH = -1  # in place of a stream's position
 _NAMED_IDS = 10  # in a message

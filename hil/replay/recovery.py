@@ -7,10 +7,8 @@ import numpy as np
 
 from hil.replay.samples import EARLIEST, Samples, carry_forward
 from hil.scenario.faults import Fault
-from mcuf_nb.diagnostics.scoring import difference
-from mcuf_nb.events import Array, Steps
-from mcuf_nb.model import Model
-from mcuf_nb.status import Status
+from mcuf_nb import Model, Status, Steps
+from mcuf_nb.internal import Array, difference
 
 BACK = 3.0  # standard deviations from the clean run, within which the track has recovered
 

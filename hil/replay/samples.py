@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcuf_nb.events import NO_SENSOR, Array, Rows
-from mcuf_nb.model import Model
+from mcuf_nb import Model
+from mcuf_nb.internal import NO_SENSOR, Array, Rows
 
 BLOCK = 8192
 EARLIEST = np.int64(-(2**63))  # a time before all others

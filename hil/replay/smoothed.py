@@ -9,11 +9,7 @@ from hil.replay.batch import Batch
 from hil.replay.history import with_history
 from hil.replay.sources import Source
 from hil.scenario import Scenario
-from mcuf_nb.diagnostics import scoring
-from mcuf_nb.events import Array, Events, Rows
-from mcuf_nb.runtime.engine import Engine
-from mcuf_nb.smoothing.smoother import smooth
-from mcuf_nb.status import is_estimate
+from mcuf_nb.internal import Array, Engine, Events, Rows, is_estimate, scoring, smooth
 
 # Unless asked for, smoothing is for runs that it does not hold up.
 _MOST_ROWS, _MOST_NUMBERS = 250_000, 20_000_000  # samples; numbers in their covariances, for each sub-step

@@ -18,12 +18,8 @@ from hil.replay.truth import Truth, TruthLogs
 from hil.scenario import Scenario
 from hil.scenario.faults import Fault
 from hil.scenario.feeds import NOISE_ROLES, places_of
-from mcuf_nb.diagnostics.numerics import check_substeps
-from mcuf_nb.diagnostics.scoring import with_derived
-from mcuf_nb.errors import InputError
-from mcuf_nb.events import NO_SENSOR, Array
-from mcuf_nb.simulation.simulator import Simulator
-from mcuf_nb.validation.tables import within
+from mcuf_nb import InputError
+from mcuf_nb.internal import NO_SENSOR, Array, Simulator, check_substeps, with_derived, within
 
 REACH = 2  # how many of its usual intervals back the first input that holds before its time may be used
 

@@ -13,9 +13,8 @@ from hil.replay.recovery import FaultStatistics
 from hil.replay.samples import seconds
 from hil.replay.sources import Source
 from hil.scenario import Scenario
-from mcuf_nb.diagnostics.numerics import Numerics
-from mcuf_nb.events import NO_SENSOR, Array
-from mcuf_nb.status import Status, is_capped
+from mcuf_nb import Status
+from mcuf_nb.internal import NO_SENSOR, Array, Numerics, is_capped
 
 WORST_KEPT = 5
 

@@ -11,8 +11,8 @@ from hil.replay.baseline import FORMAT
 from hil.replay.sources import Source
 from hil.replay.statistics import Statistics
 from hil.scenario import Scenario
-from mcuf_nb.status import Status
-from mcuf_nb.version import VERSION
+from mcuf_nb import Status
+from mcuf_nb.internal import VERSION
 from targets.base import Facts
 
 

@@ -8,11 +8,8 @@ from hil.logs import Log
 from hil.replay.samples import EARLIEST, Samples
 from hil.scenario.feeds import columns_of
 from hil.scenario.streams import LogTable
-from mcuf_nb import rotations
-from mcuf_nb.diagnostics.scoring import with_derived
-from mcuf_nb.events import NO_SENSOR, Array
-from mcuf_nb.model import Model, state_space
-from mcuf_nb.model.space import wrap
+from mcuf_nb import Model, rotations
+from mcuf_nb.internal import NO_SENSOR, Array, state_space, with_derived, wrap
 
 _GAP = 20  # typical steps of the truth
 _QUATERNION = 4

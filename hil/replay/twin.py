@@ -4,11 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcuf_nb.campaign.probes import PROBE, run_with_probes
-from mcuf_nb.events import Array, Events, Steps
-from mcuf_nb.runtime.engine import Engine
-from mcuf_nb.runtime.records import pack, unpack
-from mcuf_nb.status import Status
+from mcuf_nb import Status, Steps
+from mcuf_nb.internal import PROBE, Array, Engine, Events, pack, run_with_probes, unpack
 
 
 class Twin:

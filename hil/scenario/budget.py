@@ -5,12 +5,8 @@ from dataclasses import dataclass
 
 from hil.scenario.groups import ErrorLimit, parse_rmse
 from hil.scenario.values import as_list, share
-from mcuf_nb.diagnostics.finding import KINDS
-from mcuf_nb.model import Model
-from mcuf_nb.validation import checks
-from mcuf_nb.validation.checks import whole_number
-from mcuf_nb.validation.tables import check_keys
-from mcuf_nb.validation.units import duration, size
+from mcuf_nb import Model
+from mcuf_nb.internal import KINDS, check_keys, checks, duration, size, whole_number
 
 
 def _microseconds(label: str, value: object) -> float:

@@ -5,14 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from hil.scenario import values
-from mcuf_nb.errors import InputError
-from mcuf_nb.events import NO_SENSOR
-from mcuf_nb.model import Model, output_space
-from mcuf_nb.model.space import Space
-from mcuf_nb.simulation.simulator import MAX_SEED
-from mcuf_nb.validation import checks
-from mcuf_nb.validation.checks import number, whole_number
-from mcuf_nb.validation.tables import check_keys
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import MAX_SEED, NO_SENSOR, Space, check_keys, checks, number, output_space, whole_number
 
 # Each kind's own keys, and the share of the window's samples that it hits unless told.
 KINDS: dict[str, tuple[tuple[str, ...], float]] = {

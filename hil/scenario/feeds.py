@@ -6,9 +6,8 @@ from typing import Any
 
 from hil.logs import Column
 from hil.scenario import values
-from mcuf_nb.errors import InputError
-from mcuf_nb.validation.checks import number
-from mcuf_nb.validation.tables import check_keys, within
+from mcuf_nb import InputError
+from mcuf_nb.internal import check_keys, number, within
 
 FEED_KEYS = ("scale", "offset", "geodetic")
 COORDINATES = ("latitude", "longitude", "height")

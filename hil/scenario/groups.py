@@ -3,11 +3,8 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from mcuf_nb.diagnostics.scoring import derived_reads, error_names
-from mcuf_nb.errors import InputError
-from mcuf_nb.model import Model
-from mcuf_nb.validation import checks
-from mcuf_nb.validation.units import angle
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import angle, checks, derived_reads, error_names
 
 
 class ErrorLimit(NamedTuple):

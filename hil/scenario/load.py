@@ -19,13 +19,21 @@ from hil.scenario.options import Timing, parse_target_options, parse_timing
 from hil.scenario.overrides import assign
 from hil.scenario.simulate import parse_simulation, parse_world
 from hil.scenario.streams import LogTable, check_inputs, parse_stream, parse_truth
-from mcuf_nb.compiler import plan
-from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.model import Model, with_noise, with_parameters, with_start
-from mcuf_nb.settings import Settings
-from mcuf_nb.simulation.simulator import Simulation
-from mcuf_nb.validation.checks import whole_number
-from mcuf_nb.validation.tables import check_keys, native_path, read_toml, within
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import (
+    Settings,
+    Simulation,
+    check_keys,
+    native_path,
+    plan,
+    read_toml,
+    suggest,
+    whole_number,
+    with_noise,
+    with_parameters,
+    with_start,
+    within,
+)
 from targets.base import TargetOptions
 from targets.choose import name_or_file
 

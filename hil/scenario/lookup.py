@@ -8,9 +8,8 @@ from typing import Any
 from hil.logs import FORMAT_KEYS, Column, LogFormat, id_text, parse_format
 from hil.scenario import values
 from hil.scenario.feeds import FEED_KEYS, Feed, parse_feeds, places_of
-from mcuf_nb.errors import InputError
-from mcuf_nb.validation.checks import number
-from mcuf_nb.validation.tables import check_keys, within
+from mcuf_nb import InputError
+from mcuf_nb.internal import check_keys, number, within
 
 
 @dataclass(frozen=True)

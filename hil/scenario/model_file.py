@@ -8,10 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
-from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.model import Model
-from mcuf_nb.models import BUILTIN, builtin_model
-from mcuf_nb.tracing.explanation import explain
+from mcuf_nb import InputError, Model, builtin_model
+from mcuf_nb.internal import BUILTIN, explain, suggest
 
 # A file beside the model cannot take the place of these, nor of Python's own modules: building a model needs them.
 _IN_USE = {"__main__", "mcuf_nb", "numba", "numpy", "scipy"}

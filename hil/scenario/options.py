@@ -5,10 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from hil.scenario import values
-from mcuf_nb.errors import InputError
-from mcuf_nb.validation.checks import number, whole_number
-from mcuf_nb.validation.tables import check_keys, within
-from mcuf_nb.validation.units import duration
+from mcuf_nb import InputError
+from mcuf_nb.internal import check_keys, duration, number, whole_number, within
 from targets.base import TargetOptions
 from targets.export.api import check_prefix
 from targets.toolchain import COMPILERS, LEVELS

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Sequence
 from typing import Any
 
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 _ARRAYS_OF_TABLES = ("stream", "fault")
 _NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}

@@ -4,12 +4,8 @@ from dataclasses import fields
 from typing import Any
 
 from hil.scenario import values
-from mcuf_nb.model import Model, with_parameters
-from mcuf_nb.simulation.noise import Noise
-from mcuf_nb.simulation.simulator import Simulation
-from mcuf_nb.validation.checks import number
-from mcuf_nb.validation.tables import check_keys, within
-from mcuf_nb.validation.units import frequency
+from mcuf_nb import Model
+from mcuf_nb.internal import Noise, Simulation, check_keys, frequency, number, with_parameters, within
 
 _KEYS = ("rate", "duration", "x0", "random_start", "noise", "process_noise", "inputs", "aux", "seed", "parameters")
 

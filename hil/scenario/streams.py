@@ -9,11 +9,8 @@ from hil.logs import READING_KEYS, Column, LogFormat, Time, parse_reading
 from hil.scenario import values
 from hil.scenario.feeds import FEED_KEYS, NOISE_ROLES, Feed, parse_feeds, places_of
 from hil.scenario.lookup import FileLookup, InlineLookup, parse_lookup
-from mcuf_nb.errors import InputError
-from mcuf_nb.events import NO_SENSOR
-from mcuf_nb.model import Model, output_space, programs, sensor_index
-from mcuf_nb.validation import checks
-from mcuf_nb.validation.tables import check_keys, within
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import NO_SENSOR, check_keys, checks, output_space, programs, sensor_index, within
 
 _COMMON_KEYS = ("file", *FEED_KEYS, *READING_KEYS)
 _SENSOR_KEYS = ("sensor", "outputs", "aux", "std", "R", "id", "aux_by_id")

@@ -9,10 +9,8 @@ from typing import Any, cast
 
 from hil.logs import Column
 from hil.logs.format import check_column
-from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.validation.checks import number
-from mcuf_nb.validation.tables import native_path, within
-from mcuf_nb.validation.units import duration
+from mcuf_nb import InputError
+from mcuf_nb.internal import duration, native_path, number, suggest, within
 
 MAX_SECONDS = 4.6e9  # as nanoseconds, the difference of two such times still fits 64 bits
 

@@ -13,8 +13,8 @@ from hil.logs.format import CLOCK_DIGITS, time_columns
 from hil.progress import Progress
 from hil.starter.names import words_of
 from hil.starter.tuning import tune
-from mcuf_nb.errors import InputError
-from mcuf_nb.events import Array
+from mcuf_nb import InputError
+from mcuf_nb.internal import Array
 
 _TRIED = 12  # columns, each of which costs a reading of the log
 _KEPT_ROWS = 200_000

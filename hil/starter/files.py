@@ -13,8 +13,8 @@ from pathlib import Path
 from hil.logs import Rate
 from hil.starter.choice import Reading
 from hil.starter.tuning import Tuning, tune
-from mcuf_nb.errors import InputError
-from mcuf_nb.validation.tables import portable_path
+from mcuf_nb import InputError
+from mcuf_nb.internal import portable_path
 
 SCENARIO = "scenario.toml"
 NAMES = ("model.py", SCENARIO)

@@ -9,9 +9,8 @@ from hil.output.terminal import fitted, wrapped
 from hil.starter.files import deadline, filled, path_from, stream_text, toml_text
 from hil.starter.findings import called
 from hil.starter.mapping import Stream
-from mcuf_nb.errors import InputError
-from mcuf_nb.model import Model
-from mcuf_nb.models import BUILTIN
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import BUILTIN
 
 _FIRST_ROWS = 5  # whose median is the start, so that one outlier is not
 _SIMULATION = """# Samples drawn from the model itself. To start from a log of your own, run: mcuf init LOG --model NAME

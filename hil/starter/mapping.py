@@ -10,8 +10,8 @@ from hil.logs import Field, Survey, Table
 from hil.starter.choice import Given, Reading, choose, find_field, read
 from hil.starter.names import ACCELEROMETER, GYRO, best_field, deviation_field
 from hil.starter.scales import Scale, accelerometer_scale, gyro_scale, named_scale
-from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.model import Model
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import suggest
 
 _ESTIMATES = re.compile(r"^[ENX]KF|^AHR|estimat|filtered")  # what another filter made of the sensors
 _GEODETIC = {"n": ("north", "latitude"), "e": ("east", "longitude"), "d": ("down", "height")}

@@ -14,7 +14,7 @@ from hil.starter.files import model_text
 from hil.starter.tuning import Tuning
 from hil.tuning.fitting import LEAST_SAMPLES, Fit
 from hil.tuning.problem import quick_fit
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 _SCENARIO = """model = "model.py"
 [[stream]]

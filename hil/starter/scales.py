@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.starter.names import ACCELEROMETER, GYRO
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 
 _GRAVITY, _DEGREE = 9.80665, math.pi / 180
 _LENGTHS = {"ft": 0.3048, "feet": 0.3048, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "m": 1.0}

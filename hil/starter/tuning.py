@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 
 _WINDOW = 7  # of the running median, which removes bursts of up to three
 _LARGEST = 1e50  # beyond this a value is a logger's mark for "none", and its square would soon overflow

@@ -12,9 +12,8 @@ from hil.replay.play import Played, play_through
 from hil.replay.sources import Source
 from hil.scenario import Scenario
 from hil.scenario.options import Timing
-from mcuf_nb.errors import InputError
-from mcuf_nb.events import Array
-from mcuf_nb.validation.tables import read_toml
+from mcuf_nb import InputError
+from mcuf_nb.internal import Array, read_toml
 from targets.base import Measured, TargetError
 from targets.profile import FACTOR_RANGE, profile_path
 

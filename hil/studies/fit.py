@@ -10,9 +10,8 @@ from hil.progress import Progress
 from hil.replay.play import play_through
 from hil.replay.sources import Source
 from hil.scenario import Scenario
-from mcuf_nb.compiler import plan
-from mcuf_nb.errors import InputError
-from mcuf_nb.settings import PRECISIONS
+from mcuf_nb import InputError
+from mcuf_nb.internal import PRECISIONS, plan
 from targets.base import TargetError
 from targets.choose import NAMES
 from targets.profile import CORES, load_profile

@@ -11,15 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from mcuf_nb.campaign.experiment import Experiment
-from mcuf_nb.campaign.runner import Checkpoints, run_campaign
-from mcuf_nb.campaign.totals import Totals
-from mcuf_nb.campaign.workers import Workers
-from mcuf_nb.model import Model, with_noise
-from mcuf_nb.models import builtin_model
-from mcuf_nb.settings import Settings
-from mcuf_nb.simulation.noise import Noise
-from mcuf_nb.simulation.simulator import Simulation, Simulator
+from mcuf_nb import Model, builtin_model
+from mcuf_nb.internal import (
+    Checkpoints,
+    Experiment,
+    Noise,
+    Settings,
+    Simulation,
+    Simulator,
+    Totals,
+    Workers,
+    run_campaign,
+    with_noise,
+)
 
 STEPS = 500
 
@@ -124,7 +128,7 @@ def reproduce(
 
 
 def name_of(settings: Settings) -> str:
-    epsilon = f" epsilon={settings.epsilon:g}" * (settings.epsilon != 1e-6)
+    epsilon = f" epsilon={settings.epsilon:g}" if settings.epsilon != 1e-6 else ""
     return f"mcuf sigma={settings.kernel_width:g}{epsilon}" if settings.kind == "mcuf" else settings.kind
 
 

@@ -11,9 +11,7 @@ from hil.replay.gaps import with_probes
 from hil.replay.samples import Samples
 from hil.replay.sources import Simulated, Source
 from hil.scenario.faults import Fault
-from mcuf_nb.campaign.experiment import RunSource
-from mcuf_nb.campaign.probes import PROBE
-from mcuf_nb.events import NO_SENSOR, Array, Events
+from mcuf_nb.internal import NO_SENSOR, PROBE, Array, Events, RunSource
 
 
 class _Runs:

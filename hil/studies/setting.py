@@ -13,11 +13,7 @@ from hil.replay.play import play_through
 from hil.replay.sources import open_source
 from hil.scenario import Scenario
 from hil.studies.runs import run_source
-from mcuf_nb.campaign.experiment import Experiment
-from mcuf_nb.campaign.runner import Checkpoints, run_campaign
-from mcuf_nb.campaign.totals import Mean, Totals
-from mcuf_nb.campaign.workers import Workers
-from mcuf_nb.diagnostics.scoring import error_names
+from mcuf_nb.internal import Checkpoints, Experiment, Mean, Totals, Workers, error_names, run_campaign
 
 _STRETCHES = 10  # a lone run's confidence interval comes from the means of this many stretches of it
 

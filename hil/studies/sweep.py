@@ -16,10 +16,8 @@ from hil.scenario import load_scenario
 from hil.studies.setting import Means, measure
 from hil.studies.sweep_output import Row, sweep_plot, sweep_text, warning_lines
 from hil.verdict import on_target
-from mcuf_nb.campaign.runner import MAX_RUNS, Checkpoints
-from mcuf_nb.campaign.workers import open_workers
-from mcuf_nb.errors import InputError
-from mcuf_nb.validation.checks import whole_number
+from mcuf_nb import InputError
+from mcuf_nb.internal import MAX_RUNS, Checkpoints, open_workers, whole_number
 
 MAX_SETTINGS = 10_000
 

@@ -6,14 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcuf_nb.campaign.probes import run_with_probes
-from mcuf_nb.diagnostics import scoring
-from mcuf_nb.events import Array, Events, Steps
-from mcuf_nb.model import Model
-from mcuf_nb.runtime.engine import Engine
-from mcuf_nb.runtime.records import pack, unpack
-from mcuf_nb.settings import Settings
-from mcuf_nb.status import Status, is_estimate
+from mcuf_nb import Model, Status, Steps
+from mcuf_nb.internal import Array, Engine, Events, Settings, is_estimate, pack, run_with_probes, scoring, unpack
 
 Groups = Mapping[str, Sequence[int]]  # columns of `scoring.errors`, by name
 FIT_SHARE = 0.6  # of a log's scored steps; the rest are held out

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hil.tuning.cases import Channel, Trial
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 
 _QUANTILE, _NORMAL_QUANTILE = 0.95, 1.96  # of errors over their deviations, by which the band is judged
 _NARROW, _WIDE = 0.1, 0.03  # a band that is too narrow, or too wide, by a factor of e costs this share of the RMSE

@@ -8,9 +8,7 @@ import numpy as np
 from hil.tuning.cases import Channel, Trial
 from hil.tuning.costs import normalised
 from hil.tuning.search import Objective
-from mcuf_nb.campaign.workers import Workers
-from mcuf_nb.diagnostics.innovations import LEAST_SAMPLES, Innovations
-from mcuf_nb.events import Array
+from mcuf_nb.internal import LEAST_SAMPLES, Array, Innovations, Workers
 
 _CORRELATED, _BIASED, _UNEVEN = 0.12, 0.5, 1.5  # the least that matter: a correlation, deviations, a ratio of variances
 _SURE = 4.0  # standard errors

@@ -11,8 +11,7 @@ from hil.tuning.costs import normalised, rmse
 from hil.tuning.evidence import correlated_errors, information, undetermined
 from hil.tuning.knobs import Knob
 from hil.tuning.search import UNUSABLE, Objective, minimise
-from mcuf_nb.campaign.workers import Workers
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array, Workers
 
 Progress = Callable[[float], None]
 LEAST_SAMPLES = 100  # innovations, or scored steps in each part

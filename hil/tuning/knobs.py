@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from hil.scenario.overrides import dotted
-from mcuf_nb.errors import InputError, suggest
-from mcuf_nb.model import Model, with_noise, with_parameters
-from mcuf_nb.settings import Settings
-from mcuf_nb.validation.checks import number
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import Settings, number, suggest, with_noise, with_parameters
 
 Range = tuple[float, float]
 _NOISE_DECADES, _PARAMETER_DECADES = 8.0, 4.0  # either side of the first guess

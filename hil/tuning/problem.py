@@ -11,9 +11,8 @@ from hil.tuning.cases import Case
 from hil.tuning.fitting import Fit, Progress, fit_by_likelihood, fit_to_truth
 from hil.tuning.knobs import Range, noise_knobs, parameter_knob
 from hil.tuning.search import Objective
-from mcuf_nb.campaign.workers import Workers, open_workers
-from mcuf_nb.errors import InputError
-from mcuf_nb.model import Model, programs, with_start
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import Workers, open_workers, programs, with_start
 
 MOST_SAMPLES = 200_000  # of a log; each trial runs through them
 _QUICK_SAMPLES = 10_000

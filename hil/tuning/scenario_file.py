@@ -10,8 +10,7 @@ import tomli_w
 
 from hil.output.text import printable
 from hil.scenario import Scenario
-from mcuf_nb.models import BUILTIN
-from mcuf_nb.validation.tables import native_path
+from mcuf_nb.internal import BUILTIN, native_path
 
 
 def scenario_text(

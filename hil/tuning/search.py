@@ -12,10 +12,8 @@ import numpy as np
 from hil.tuning.cases import Case, Groups, Trial, try_filter
 from hil.tuning.costs import error_cost, likelihood_cost
 from hil.tuning.knobs import Knob, turned
-from mcuf_nb.campaign.workers import Workers
-from mcuf_nb.errors import InputError
-from mcuf_nb.events import Array
-from mcuf_nb.settings import Settings
+from mcuf_nb import InputError
+from mcuf_nb.internal import Array, Settings, Workers
 
 UNUSABLE = 1e4  # the cost of values with which the filter cannot run
 _FAILURE_WEIGHT, _REJECTION_WEIGHT = 20.0, 5.0  # for each share of steps: that fail; that are rejected beyond a budget

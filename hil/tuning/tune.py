@@ -19,8 +19,8 @@ from hil.tuning.problem import Problem, pose
 from hil.tuning.scenario_file import scenario_text
 from hil.tuning.text import Candidate, conclusion, tuning_text
 from hil.verdict import PathLike, for_any_kind, on_host, on_target, parse_kinds
-from mcuf_nb.campaign.workers import open_workers
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
+from mcuf_nb.internal import open_workers
 
 _FILE = "scenario.toml"
 

@@ -1,6 +1,6 @@
 """Cortex-M and RISC-V cores in Unicorn. Importing this needs the extra `firmware`, and says so if it is missing."""
 
-from mcuf_nb.errors import import_extra
+from mcuf_nb.internal import import_extra
 
 for _module in ("unicorn", "capstone", "elftools"):
     import_extra(_module, "firmware")

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 from targets.emulator.addresses import slot
 from targets.emulator.image import Image
 from targets.emulator.isa import Instruction

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mcuf_nb.model import Model
-from mcuf_nb.settings import Settings
+from mcuf_nb import Model
+from mcuf_nb.internal import Settings
 from targets.base import TargetOptions
 from targets.emulator.image import Image
 from targets.emulator.isa import instruction_set

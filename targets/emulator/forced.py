@@ -8,7 +8,7 @@ import heapq
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 from targets.emulator.machine import Outcome
 
 PER_GROUP = 8

@@ -24,7 +24,7 @@ METER = np.dtype(
         ("sp", "u8"),  # first, so that its address is the meter's
         ("sp_register", "i8"),  # Unicorn's number for it
         # Addresses of arrays
-        *((name, "i8") for name in ("costs", "tallies", "accounts", "ram", "snapshots")),
+        *((name, "i8") for name in ("costs", "statistics", "accounts", "ram", "snapshots")),
         # Of the image, in halfwords; the RAM in bytes
         *((name, "i8") for name in ("slots", "glue_end", "mark", "ram_size")),
         ("steps", "i8"),  # in this call
@@ -40,7 +40,7 @@ METER = np.dtype(
     ]
 )
 # For each halfword: blocks that start here less those that end; jumps from here; cycles of the helpers called here.
-TALLY = np.dtype([("entries", "i8"), ("jumps", "i8"), ("helpers", "f8")])
+STATISTICS = np.dtype([("entries", "i8"), ("jumps", "i8"), ("helpers", "f8")])
 # For each step: instructions left, the glue's among them, until it counts as a hang; and what the filter has taken.
 ACCOUNT = np.dtype([("left", "i8"), ("instructions", "i8"), ("cycles", "f8")])
 
@@ -62,7 +62,7 @@ _pointer = intrinsic(_as_pointer)
 def _on_block(core: int, address: int, size: int, place: int) -> None:
     meter = numba.carray(_pointer(place), 1, METER)[0]
     costs = numba.carray(_pointer(meter.costs), meter.slots + 1, COSTS)
-    tallies = numba.carray(_pointer(meter.tallies), meter.slots + 1, TALLY)
+    statistics = numba.carray(_pointer(meter.statistics), meter.slots + 1, STATISTICS)
     start = (address - FLASH) >> 1
     end = start + (size >> 1)
     if meter.stop != RUNNING:
@@ -83,9 +83,9 @@ def _on_block(core: int, address: int, size: int, place: int) -> None:
             return
         if from_filter:
             account.cycles += costs[meter.end - 1].jump
-            tallies[meter.end - 1].jumps += 1
+            statistics[meter.end - 1].jumps += 1
             if meter.caller != meter.end - 1:
-                tallies[meter.caller].helpers += costs[meter.end - 1].jump
+                statistics[meter.caller].helpers += costs[meter.end - 1].jump
 
     count = costs[end].instructions - costs[start].instructions
     account.left -= count
@@ -96,10 +96,10 @@ def _on_block(core: int, address: int, size: int, place: int) -> None:
         cycles = costs[end].cycles - costs[start].cycles
         account.instructions += count
         account.cycles += cycles
-        tallies[start].entries += 1
-        tallies[end].entries -= 1
+        statistics[start].entries += 1
+        statistics[end].entries -= 1
         if costs[start].is_called_helper and from_filter:
-            tallies[meter.caller].helpers += cycles
+            statistics[meter.caller].helpers += cycles
         else:
             meter.caller = end - 1
 

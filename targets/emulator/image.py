@@ -9,7 +9,7 @@ import numpy as np
 from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
 
-from mcuf_nb.kernels import elementary
+from mcuf_nb.internal import elementary
 from targets.emulator.addresses import FLASH, RAM, slot
 from targets.emulator.isa import Instruction, InstructionSet
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from mcuf_nb.events import Array
-from mcuf_nb.model import Model, programs
-from mcuf_nb.settings import Settings
+from mcuf_nb import Model
+from mcuf_nb.internal import Array, Settings, programs
 
 LEAST = 5_000_000
 # All is reckoned as software doubles on the smallest core, which a port may use on any core.

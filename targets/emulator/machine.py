@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import unicorn
 
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 from targets.emulator import hook
 from targets.emulator.addresses import BUFFER_SIZE, FLASH, INPUT, OUTPUT, RAM, STACK, STACK_SIZE, slot
 from targets.emulator.cycles import cost_table
@@ -77,16 +77,16 @@ class Machine:
         for name, value in fields.items():
             self._meter[name] = value
 
-    def new_tallies(self) -> Array:
-        return np.zeros(len(self.costs), hook.TALLY)
+    def new_statistics(self) -> Array:
+        return np.zeros(len(self.costs), hook.STATISTICS)
 
-    def call(self, function: str, arguments: Sequence[int], limits: Array, tallies: Array | None = None) -> Outcome:
+    def call(self, function: str, arguments: Sequence[int], limits: Array, statistics: Array | None = None) -> Outcome:
         """Run a function of the glue, which marks the end of a step once for each of the instruction `limits`."""
         steps, meter = len(limits), self._meter[0]
         accounts, snapshots = np.zeros(steps + 1, hook.ACCOUNT), np.empty((steps + 1, len(self.ram)), np.uint8)
         accounts["left"][:-1], accounts["left"][-1], snapshots[0] = limits, GLUE_ALLOWANCE, self.ram
-        tallies = self.new_tallies() if tallies is None else tallies
-        self._set(accounts=accounts.ctypes.data, snapshots=snapshots[1:].ctypes.data, tallies=tallies.ctypes.data)
+        statistics = self.new_statistics() if statistics is None else statistics
+        self._set(accounts=accounts.ctypes.data, snapshots=snapshots[1:].ctypes.data, statistics=statistics.ctypes.data)
         self._set(steps=steps, step=0, start=0, end=0, stack=0)
         self._accesses.clear()
         for register, value in zip(self._isa.argument_registers, arguments, strict=False):
@@ -143,13 +143,18 @@ class Machine:
             place += f", called from {caller}"
         return f"{place} (address {FLASH + 2 * row:#010x})"
 
-    def cycles_by_function(self, tallies: Array) -> tuple[Counter[str], Counter[str]]:
+    def cycles_by_function(self, statistics: Array) -> tuple[Counter[str], Counter[str]]:
         """Cycles of each function with the helpers that it uses; and the same helpers' cycles by their own names."""
         image, costs = self.image, self.costs
-        own = np.cumsum(tallies["entries"])[:-1] * np.diff(costs["cycles"]) + (tallies["jumps"] * costs["jump"])[:-1]
+        own = (
+            np.cumsum(statistics["entries"])[:-1] * np.diff(costs["cycles"])
+            + (statistics["jumps"] * costs["jump"])[:-1]
+        )
         functions, helpers = Counter[str](), Counter[str]()
-        for row in np.flatnonzero(own + tallies["helpers"][:-1]):
-            functions[image.function[row]] += tallies["helpers"][row] + (0 if image.is_called_helper[row] else own[row])
+        for row in np.flatnonzero(own + statistics["helpers"][:-1]):
+            functions[image.function[row]] += statistics["helpers"][row] + (
+                0 if image.is_called_helper[row] else own[row]
+            )
             if image.helper[row]:
                 helpers[image.helper[row]] += own[row]
         return +functions, +helpers

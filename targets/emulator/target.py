@@ -4,10 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from mcuf_nb.events import Array, Events
-from mcuf_nb.model import Model
-from mcuf_nb.runtime.records import event_dtype, pack, record_dtype, unpack
-from mcuf_nb.settings import Settings
+from mcuf_nb import Model
+from mcuf_nb.internal import Array, Events, Settings, event_dtype, pack, record_dtype, unpack
 from targets.base import Bound, Facts, Measured, Target, TargetError, TargetOptions
 from targets.emulator.abstract.memory import UnprovenError
 from targets.emulator.addresses import BUFFER_SIZE, INPUT, OUTPUT
@@ -35,8 +33,8 @@ class EmulatedTarget(Target):
         widest = max(event_dtype(model, settings.precision).itemsize, self._record.itemsize, len(self._machine.ram))
         self._batch = max(BUFFER_SIZE // widest, 1)
 
-        self._steps = self._tallied_steps = 0
-        self._tallies = self._machine.new_tallies()
+        self._steps = self._counted_steps = 0
+        self._statistics = self._machine.new_statistics()
         self._worst = (0, 0)  # the most instructions and the most cycles of any real step
         self._longest_gap = 0.0
         self._candidates = Candidates()
@@ -64,12 +62,12 @@ class EmulatedTarget(Target):
 
     def _run_batch(self, events: Events) -> tuple[Measured, str | None]:
         rows = pack(events, self._model, self._settings.precision)
-        # The tallies of a step that never ends would swamp the others, so a batch counts only if it is finished.
-        tallies = self._tallies.view(np.uint8).copy().view(self._tallies.dtype)
-        outcome, records = self._step(rows, tallies)
+        # The statistics of a step that never ends would swamp the others, so a batch counts only if it is finished.
+        statistics = self._statistics.view(np.uint8).copy().view(self._statistics.dtype)
+        outcome, records = self._step(rows, statistics)
         done, steps = len(records), unpack(records)
         if not outcome.failure:
-            self._tallies, self._tallied_steps = tallies, self._tallied_steps + done
+            self._statistics, self._counted_steps = statistics, self._counted_steps + done
         self._parity.check(events[:done], steps)
         self._candidates.offer(self._steps + 1, rows[:done], records, outcome)
         self._worst = _most(self._worst, outcome)
@@ -78,10 +76,10 @@ class EmulatedTarget(Target):
         latency = self._profile.microseconds(outcome.cycles)
         return Measured(steps, latency, instructions=outcome.instructions, cycles=outcome.cycles), outcome.failure
 
-    def _step(self, rows: Array, tallies: Array | None = None) -> tuple[Outcome, Array]:
+    def _step(self, rows: Array, statistics: Array | None = None) -> tuple[Outcome, Array]:
         machine = self._machine
         machine.input[: rows.nbytes] = rows.view(np.uint8)
-        outcome = machine.call("harness_run", (INPUT, OUTPUT, len(rows)), self._limits.of(rows["dt"]), tallies)
+        outcome = machine.call("harness_run", (INPUT, OUTPUT, len(rows)), self._limits.of(rows["dt"]), statistics)
         return outcome, machine.output[: len(outcome.cycles) * self._record.itemsize].copy().view(self._record)
 
     def facts(self) -> Facts:
@@ -105,8 +103,8 @@ class EmulatedTarget(Target):
         )
         if self._steps:
             self._add_forced(facts)
-        if self._tallied_steps:
-            functions, helpers = self._machine.cycles_by_function(self._tallies)
+        if self._counted_steps:
+            functions, helpers = self._machine.cycles_by_function(self._statistics)
             facts.cycles_by_function, facts.details["cycles_by_helper"] = self._means(functions), self._means(helpers)
         # Last, since a forced step may go deeper than a real one.
         facts.memory = {"flash": image.flash_size, "ram": image.ram_size, "stack": self._machine.stack}
@@ -143,7 +141,7 @@ class EmulatedTarget(Target):
         facts.bound = Bound(cycles, stack, self._profile.microseconds(cycles), covered, assumes)
 
     def _means(self, totals: Counter[str]) -> dict[str, float]:
-        return {name: float(total) / self._tallied_steps for name, total in totals.most_common()}
+        return {name: float(total) / self._counted_steps for name, total in totals.most_common()}
 
     def _add_forced(self, facts: Facts) -> None:
         cap = self._settings.iteration_cap

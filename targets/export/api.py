@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mcuf_nb.compiler.naming import identifiers
-from mcuf_nb.errors import InputError
-from mcuf_nb.model import Model
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import identifiers
 from targets.export.text import comment, fixed, harmless, with_remarks
 
 # A header of one of these names would hide a standard one, or one of those exported beside it.

@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from mcuf_nb.events import Array, Events
-from mcuf_nb.model import Model
-from mcuf_nb.runtime.engine import Engine
-from mcuf_nb.runtime.records import pack, record_dtype
-from mcuf_nb.settings import Settings
+from mcuf_nb import Model
+from mcuf_nb.internal import Array, Engine, Events, Settings, pack, record_dtype
 from targets.export.api import Api
 from targets.export.harness import harness_files
 from targets.export.text import fixed, literal, template, wrapped

@@ -1,8 +1,7 @@
 """The glue of `c/harness.h`: one step function for any filter, which tests and targets drive."""
 
-from mcuf_nb.model import Model
-from mcuf_nb.runtime.records import event_dtype
-from mcuf_nb.settings import Settings
+from mcuf_nb import Model
+from mcuf_nb.internal import Settings, event_dtype
 from targets.export.api import Api
 from targets.export.identity import model_hash
 from targets.export.text import fixed, template

@@ -12,12 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from mcuf_nb.compiler import plan
-from mcuf_nb.model import Model, output_space, programs, state_space
-from mcuf_nb.model.space import Space
-from mcuf_nb.model.traces import NOTHING
-from mcuf_nb.settings import Settings
-from mcuf_nb.tracing.graph import Program, operands
+from mcuf_nb import Model
+from mcuf_nb.internal import NOTHING, Program, Settings, Space, operands, output_space, plan, programs, state_space
 
 _EXACT_BITS = 24  # of the hash's 64
 _KEPT_BITS = 30  # of a rounded number's 53

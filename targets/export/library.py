@@ -6,13 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mcuf_nb.compiler import plan
-from mcuf_nb.compiler.recipes import filter_recipe
-from mcuf_nb.compiler.source import Variable, calls_in, names_in
-from mcuf_nb.compiler.specialise import specialise
-from mcuf_nb.model import Model
-from mcuf_nb.settings import Settings
-from mcuf_nb.status import MEANINGS, Status
+from mcuf_nb import Model, Status
+from mcuf_nb.internal import MEANINGS, Settings, Variable, calls_in, filter_recipe, names_in, plan, specialise
 from targets.export.api import Api
 from targets.export.lowering import lower
 from targets.export.printer import TYPES, Printer

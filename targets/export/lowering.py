@@ -6,8 +6,7 @@ Tables are constants in flash. An `Estimate` is passed as its two arrays, so tha
 
 import ast
 
-from mcuf_nb.compiler.source import Type, kernels, parameters
-from mcuf_nb.compiler.subset import Scope
+from mcuf_nb.internal import Scope, Type, kernels, parameters
 
 _ESTIMATE = Type("Estimate")
 

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-from mcuf_nb.events import Events
-from mcuf_nb.model import Model
-from mcuf_nb.runtime.records import pack
-from mcuf_nb.settings import Settings
+from mcuf_nb import Model
+from mcuf_nb.internal import Events, Settings, pack
 from targets.export.api import Api
 from targets.export.example import usage
 from targets.export.provenance import labelled_library, licence, provenance

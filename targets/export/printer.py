@@ -3,9 +3,18 @@
 import ast
 from collections.abc import Sequence
 
-from mcuf_nb.compiler.source import ANY_LENGTH, Variable, calls_in, comment_in, indices, names_in, parameters, returns
-from mcuf_nb.compiler.specialise import Specialised
-from mcuf_nb.status import Status
+from mcuf_nb import Status
+from mcuf_nb.internal import (
+    ANY_LENGTH,
+    Specialised,
+    Variable,
+    calls_in,
+    comment_in,
+    indices,
+    names_in,
+    parameters,
+    returns,
+)
 from targets.export.api import Api
 from targets.export.structs import ROOT, Structs
 from targets.export.text import comment, literal, wrapped

@@ -3,9 +3,8 @@
 import textwrap
 from dataclasses import asdict
 
-from mcuf_nb.model import Model
-from mcuf_nb.settings import Settings
-from mcuf_nb.version import VERSION
+from mcuf_nb import Model
+from mcuf_nb.internal import VERSION, Settings
 from targets.export.identity import model_hash
 from targets.export.library import library_files
 from targets.export.text import WIDTH, fixed, harmless

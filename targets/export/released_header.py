@@ -2,8 +2,8 @@
 
 import re
 
-from mcuf_nb.model import Model, programs
-from mcuf_nb.settings import Settings
+from mcuf_nb import Model
+from mcuf_nb.internal import Settings, programs
 from targets.export.library import header_with
 
 # The fields of that release's struct. Each size follows its field's name.

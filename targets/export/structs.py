@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcuf_nb.compiler.source import Variable
-from mcuf_nb.compiler.specialise import Specialised
+from mcuf_nb.internal import Specialised, Variable
 from targets.export.api import Api
 from targets.export.text import comment, harmless, literal, with_remarks
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcuf_nb.version import VERSION
+from mcuf_nb.internal import VERSION
 
 C_FOLDER = Path(__file__).parents[1] / "c"
 WIDTH = 120

@@ -4,9 +4,7 @@ import ast
 import math
 from collections.abc import Iterator, Mapping
 
-from mcuf_nb.compiler.fold import Folder
-from mcuf_nb.compiler.source import calls_in
-from mcuf_nb.compiler.specialise import Specialised
+from mcuf_nb.internal import Folder, Specialised, calls_in
 
 LIMIT = 400  # loads, stores and operations of a loop nest when it is written out, each about four bytes of flash
 RARE = {"restore_digits", "take_start", "undo_correction"}  # kernels that run too seldom to be worth flash

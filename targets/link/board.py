@@ -4,11 +4,8 @@ from dataclasses import asdict
 
 import numpy as np
 
-from mcuf_nb.events import Events
-from mcuf_nb.model import Model
-from mcuf_nb.runtime.records import event_dtype, pack, record_dtype, unpack
-from mcuf_nb.settings import Settings
-from mcuf_nb.validation.checks import number
+from mcuf_nb import Model
+from mcuf_nb.internal import Events, Settings, event_dtype, number, pack, record_dtype, unpack
 from targets.base import Facts, Measured, Target, TargetError, TargetOptions
 from targets.link.connection import Answer, Connection, Port
 from targets.link.protocol import Match, accept_greeting, recognise

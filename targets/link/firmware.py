@@ -1,7 +1,7 @@
 """The files of the firmware that speaks the protocol."""
 
-from mcuf_nb.model import Model
-from mcuf_nb.settings import Settings
+from mcuf_nb import Model
+from mcuf_nb.internal import Settings
 from targets.export import harness_files
 from targets.export.text import fixed
 

@@ -4,10 +4,8 @@ import enum
 import struct
 from typing import NamedTuple
 
-from mcuf_nb.errors import InputError
-from mcuf_nb.model import Model
-from mcuf_nb.runtime.records import event_dtype, record_dtype
-from mcuf_nb.settings import Settings
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import Settings, event_dtype, record_dtype
 from targets.export.identity import model_hash, same_but_for_rounding
 from targets.link.released import released_hash
 

@@ -10,9 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from mcuf_nb.errors import InputError
-from mcuf_nb.model import Model
-from mcuf_nb.settings import Settings
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import Settings
 from targets.base import Facts, TargetOptions
 from targets.filter_build import filter_build
 from targets.link.board import BoardTarget

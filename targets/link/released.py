@@ -11,10 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mcuf_nb.model import Model, programs
-from mcuf_nb.models import builtin_model
-from mcuf_nb.settings import Settings
-from mcuf_nb.tracing.graph import Program
+from mcuf_nb import Model, builtin_model
+from mcuf_nb.internal import Program, Settings, programs
 
 _SETTINGS = ("kind", "sigma", "epsilon", "huber", "alpha", "beta", "kappa", "max_iterations", "precision")
 

@@ -7,10 +7,8 @@ import sys
 from collections import deque
 from dataclasses import replace
 
-from mcuf_nb.errors import InputError, import_extra
-from mcuf_nb.model import Model
-from mcuf_nb.settings import Settings
-from mcuf_nb.validation.checks import whole_number
+from mcuf_nb import InputError, Model
+from mcuf_nb.internal import Settings, import_extra, whole_number
 from targets.base import Facts, TargetOptions
 from targets.link.board import BoardTarget
 from targets.link.connection import POLL, Answer

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 
 _CLOCK_ERROR = 0.05  # a chip's own RC oscillator may be a few percent fast
 _ENOUGH_STEPS = 10  # to tell a stopped timer from a quick step

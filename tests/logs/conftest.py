@@ -19,7 +19,7 @@ def save(tmp_path):
 
 @pytest.fixture
 def read(save):
-    """Read text, bytes or a path whole. Tallies come back as (count, first line)."""
+    """Read text, bytes or a path whole. Occurrences come back as (count, first line)."""
 
     def read(source, time="t", columns=("y",), id=None, **keys):
         path = save(source) if isinstance(source, str | bytes) else source
@@ -35,8 +35,8 @@ def read(save):
             arrivals=[arrival for block in blocks for arrival in block.arrival.tolist()],
             ids=[log.ids[code] if code >= 0 else None for block in blocks for code in block.id],
             y=[None if np.isnan(value) else value for value in values[:, 0].tolist()] if columns else [],
-            skipped={key: (tally.count, tally.first_line) for key, tally in log.skipped.items()},
-            noted={key: (tally.count, tally.first_line) for key, tally in log.noted.items()},
+            skipped={key: (each.count, each.first_line) for key, each in log.skipped.items()},
+            noted={key: (each.count, each.first_line) for key, each in log.noted.items()},
             warnings=" ".join(log.warnings),
             typical_dt=log.typical_dt,
         )

@@ -24,7 +24,7 @@ from hil.logs.formats.ulog import Ulog
 from hil.logs.formats.xlsx import Xlsx
 from hil.logs.lines import Progress
 from hil.logs.selection import Request
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 _BINARY: tuple[type[Format], ...] = (Ulog, Ros1Bag, Mcap, Ros2Sqlite, ArduPilotBinary, Matlab, Parquet, Xlsx, Npz)
 _TEXT: tuple[type[Format], ...] = (ArduPilotText, Nmea, Candump, JsonLines, Console, Text)

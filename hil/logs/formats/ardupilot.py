@@ -12,7 +12,7 @@ from typing import Any
 
 from hil.logs.formats.base import Source
 from hil.logs.formats.messages import Fields, Message, Streamed, UndecodableError, flatten
-from mcuf_nb.errors import import_extra
+from mcuf_nb.internal import import_extra
 
 _SYNC = b"\xa3\x95"
 _FMT = 0x80

@@ -13,7 +13,8 @@ from hil.logs.formats.base import Sample, sampled_rows
 from hil.logs.formats.tables import Batch, Tabular
 from hil.logs.judging import is_named_as_time
 from hil.logs.spool import BLOCK
-from mcuf_nb.errors import InputError, suggest
+from mcuf_nb import InputError
+from mcuf_nb.internal import suggest
 
 Arrays = dict[str, Array]
 

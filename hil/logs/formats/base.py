@@ -17,7 +17,7 @@ from hil.logs.format import LogFormat, time_columns
 from hil.logs.heading import Heading
 from hil.logs.lines import Lines, Progress, read_lines, share_read
 from hil.logs.selection import Parsed, Request, Selection
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 PEEKED_BYTES = 1 << 16
 FIRST_ROWS = 200

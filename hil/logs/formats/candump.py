@@ -10,7 +10,8 @@ from typing import Any
 
 from hil.logs.formats.base import Sample, Source
 from hil.logs.formats.messages import Fields, Message, Streamed, UndecodableError
-from mcuf_nb.errors import InputError, import_extra
+from mcuf_nb import InputError
+from mcuf_nb.internal import import_extra
 
 # With -l or -L: (time) can0 123#1122, or 123##F1122 for CAN FD. On the screen: (time) can0 123 [2] 11 22.
 _FRAME = re.compile(

@@ -6,7 +6,7 @@ from functools import partial
 
 from hil.logs.formats.base import Source
 from hil.logs.formats.messages import Fields, Message, Streamed, flatten
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 _TOPIC_KEYS = ("topic", "type", "class", "kind", "msg")
 

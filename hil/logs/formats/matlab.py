@@ -12,7 +12,8 @@ import numpy as np
 from hil.logs.findings import Array
 from hil.logs.formats.arrays import Arrays, Loaded, flatten
 from hil.logs.formats.base import Source
-from mcuf_nb.errors import InputError, import_extra
+from mcuf_nb import InputError
+from mcuf_nb.internal import import_extra
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

@@ -9,7 +9,8 @@ from typing import Any, BinaryIO
 from hil.logs.formats.base import Source
 from hil.logs.formats.messages import Message
 from hil.logs.formats.ros import Bag, Channel, read_at_most, unpack
-from mcuf_nb.errors import InputError, import_extra
+from mcuf_nb import InputError
+from mcuf_nb.internal import import_extra
 
 _MAGIC = b"\x89MCAP0\r\n"
 _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15

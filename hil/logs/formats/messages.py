@@ -13,7 +13,8 @@ from hil.logs.findings import Cells, Mask
 from hil.logs.formats.arrays import MAX_ARRAY_COLUMNS
 from hil.logs.formats.base import Sample, is_sampled
 from hil.logs.formats.tables import Batch, Tabular
-from mcuf_nb.errors import InputError, suggest
+from mcuf_nb import InputError
+from mcuf_nb.internal import suggest
 
 MAX_TOPICS = 1000
 _BATCH_CELLS = 100_000

@@ -12,7 +12,7 @@ from hil.logs.findings import Findings
 from hil.logs.formats.base import Source
 from hil.logs.formats.messages import Fields, Message, Streamed, UndecodableError
 from hil.logs.stamps import DAY, SECOND
-from mcuf_nb.errors import import_extra
+from mcuf_nb.internal import import_extra
 
 _SENTENCE = re.compile(r"\$(([A-Z][A-Z0-9]{2,7}),[ -#%-)+-~]*)\*([0-9A-Fa-f]{2})")
 _TIMED = ("GGA", "RMC", "GLL", "GNS", "ZDA", "GST", "GBS", "GRS")

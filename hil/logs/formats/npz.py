@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.logs.formats.arrays import Arrays, Loaded, flatten
 from hil.logs.formats.base import Source
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 
 class Npz(Loaded):

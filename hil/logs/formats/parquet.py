@@ -11,7 +11,8 @@ from hil.logs.formats.base import Sample, Source, sampled_rows
 from hil.logs.formats.messages import as_cells
 from hil.logs.formats.tables import Batch, Tabular, pick
 from hil.logs.spool import BLOCK
-from mcuf_nb.errors import InputError, import_extra
+from mcuf_nb import InputError
+from mcuf_nb.internal import import_extra
 
 
 class Parquet(Tabular):

@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import Any, BinaryIO
 
 from hil.logs.formats.messages import Fields, Message, Streamed, UndecodableError, flatten
-from mcuf_nb.errors import InputError, import_extra
+from mcuf_nb import InputError
+from mcuf_nb.internal import import_extra
 
 STAMP, RECEIVED = "header.stamp", "received"
 _IDL_PART = "=" * 80 + "\nIDL: "

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from hil.logs.formats.base import Source
 from hil.logs.formats.messages import Message
 from hil.logs.formats.ros import Bag, Channel, read_at_most, unpack
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 _MAGIC = b"#ROSBAG V2.0\n"
 _MESSAGE, _BAG_HEADER, _CHUNK, _CONNECTION = b"\x02", b"\x03", b"\x05", b"\x07"

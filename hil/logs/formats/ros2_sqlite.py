@@ -11,7 +11,7 @@ from pathlib import Path
 from hil.logs.formats.base import Source
 from hil.logs.formats.messages import Message
 from hil.logs.formats.ros import Bag, Channel
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 
 class Ros2Sqlite(Bag):

@@ -16,7 +16,8 @@ from hil.logs.formats.base import Format, Reader, sampled_rows
 from hil.logs.heading import Heading
 from hil.logs.selection import Parsed, Selection
 from hil.logs.timing import CROSS_CHECKED_COLUMNS, cross_checked
-from mcuf_nb.errors import InputError, suggest
+from mcuf_nb import InputError
+from mcuf_nb.internal import suggest
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class TableReader:
         batches = table.batches()
         first = next(batches, None)
         if first is None:
-            reasons = (f"{reason}: {tally.count}" for reason, tally in self._findings.skipped.items())
+            reasons = (f"{reason}: {each.count}" for reason, each in self._findings.skipped.items())
             raise InputError(
                 " ".join([f"there is no usable row ({', '.join(reasons) or 'it is empty'}).", *self._findings.warnings])
             )

@@ -14,7 +14,7 @@ from hil.logs.kinds import MAX_KINDS, Definitions, kind_column
 from hil.logs.layout import Layout, Row, detect_layout, has_values, width
 from hil.logs.lines import CHUNK_BYTES, Lines
 from hil.logs.text_rows import TextReader, columns_of, data_lines, heading_of, rows_where
-from mcuf_nb.errors import InputError
+from mcuf_nb import InputError
 
 _SURVEYED_BYTES = 16 << 20
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1e]")

@@ -10,7 +10,8 @@ import numpy as np
 
 from hil.logs.formats.arrays import Arrays, Loaded
 from hil.logs.formats.base import Sample, Source
-from mcuf_nb.errors import InputError, import_extra, suggest
+from mcuf_nb import InputError
+from mcuf_nb.internal import import_extra, suggest
 
 
 class _LoopGuard(io.BufferedReader):

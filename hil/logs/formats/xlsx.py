@@ -14,7 +14,8 @@ import numpy as np
 from hil.logs.formats.base import Sample, Source
 from hil.logs.formats.text import Text
 from hil.logs.lines import Lines
-from mcuf_nb.errors import InputError, import_extra, suggest
+from mcuf_nb import InputError
+from mcuf_nb.internal import import_extra, suggest
 
 _CHUNK_ROWS = 4096
 _PART_NAME = re.compile(rb"xl/\w+[/.]|docProps/\w+\.xml|\[Content_Types\]\.xml")

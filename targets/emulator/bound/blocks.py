@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 from targets.emulator.abstract.effects import Effect, Meaning
 from targets.emulator.abstract.memory import UnprovenError
 from targets.emulator.abstract.state import State

@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from mcuf_nb.compiler.cache import cache_folder
+from mcuf_nb.internal import cache_folder
 
 
 def kept(inputs: Iterable[bytes], prove: Callable[[], tuple[int, int]]) -> tuple[int, int]:

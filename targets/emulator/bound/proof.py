@@ -2,7 +2,7 @@
 
 import math
 
-from mcuf_nb.model import Model
+from mcuf_nb import Model
 from targets.emulator.abstract.memory import Memory, Places
 from targets.emulator.addresses import INPUT, RAM
 from targets.emulator.bound.kept import kept

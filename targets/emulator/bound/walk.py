@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from mcuf_nb.events import Array
+from mcuf_nb.internal import Array
 from targets.emulator.abstract.effects import PC
 from targets.emulator.abstract.memory import LARGEST_TABLE, Memory, Places, UnprovenError
 from targets.emulator.abstract.state import State
