@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 import warnings
-from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Mapping, MutableMapping, Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any
 
@@ -24,6 +24,7 @@ from mcuf_nb.model.record import PICKLE_FORMAT, check_pickle_format
 from mcuf_nb.runtime.arrays import events_from_arrays, fill
 from mcuf_nb.runtime.engine import Engine, write_fields
 from mcuf_nb.runtime.kernels import Kernels
+from mcuf_nb.runtime.live import LiveNumbers
 from mcuf_nb.runtime.pickles import restore_first_format, saved_state
 from mcuf_nb.settings import Settings
 from mcuf_nb.smoothing.smoother import smooth
@@ -111,7 +112,7 @@ class Filter:
     @property
     def parameters(self) -> MutableMapping[str, float]:
         """The model's parameters by name. Setting one takes effect at the next step, with no compile."""
-        return _Live(lambda: self.model.parameters, lambda name, value: self._set_parameters({name: value}))
+        return LiveNumbers(lambda: self.model.parameters, lambda name, value: self._set_parameters({name: value}))
 
     @parameters.setter
     def parameters(self, values: Mapping[str, float]) -> None:
@@ -132,7 +133,7 @@ class Filter:
     @property
     def R_scale(self) -> MutableMapping[str, float]:
         """What multiplies each sensor's noise, by name. Set an item, or assign one number for all."""
-        return _Live(self._scales, lambda name, value: setattr(self, "R_scale", {name: value}))
+        return LiveNumbers(self._scales, lambda name, value: setattr(self, "R_scale", {name: value}))
 
     @R_scale.setter
     def R_scale(self, value: float | Mapping[str, float]) -> None:
@@ -344,31 +345,6 @@ class Filter:
             for name, x in zip(self.model.states, self._x, strict=True)
         ]
         return f"<Filter {settings.kind}, {settings.precision}, t = {self.t:g} s, {self.status}: {', '.join(rows)}>"
-
-
-class _Live(MutableMapping[str, float]):
-    """Numbers by name, whose changes reach a filter."""
-
-    def __init__(self, read: Callable[[], Mapping[str, float]], write: Callable[[str, float], None]) -> None:
-        self._read, self._write = read, write
-
-    def __getitem__(self, name: str) -> float:
-        return self._read()[name]
-
-    def __setitem__(self, name: str, value: float) -> None:
-        self._write(name, value)
-
-    def __delitem__(self, name: str) -> None:
-        raise TypeError(f"{name!r} can be changed, but not removed")
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._read())
-
-    def __len__(self) -> int:
-        return len(self._read())
-
-    def __repr__(self) -> str:
-        return repr(dict(self))
 
 
 # Pickles name these two functions, so they stay here.

@@ -98,7 +98,7 @@ def findings(reading: Reading) -> str:
     if label := choice.label:
         others = ", ".join(map(_short, label.turns[1:]))
         rows.insert(2, ["where", f"{called(label)} is {_short(label.turns[0])}: {others} seem to be other sensors"])
-    for word, tallies in (("skipped", log.skipped), ("used", log.noted)):
-        rows += [[word, f"{each.count:,} from line {each.first_line}: {why}"] for why, each in tallies.items()]
+    for word, counted in (("skipped", log.skipped), ("used", log.noted)):
+        rows += [[word, f"{each.count:,} from line {each.first_line}: {why}"] for why, each in counted.items()]
     warnings = (warning for warning in log.warnings if " is a guess" not in warning)  # said first, by `guesses`
     return "\n".join([fitted(rows), *(wrapped(f"Warning: {warning}") for warning in warnings)])

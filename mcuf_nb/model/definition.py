@@ -144,12 +144,7 @@ class Model(Record):
             motion,
             tracer.process_noise(Q, per_second, len(self.error_states), input_noise is not None),
             sensing,
-            tuple(
-                tracer.covariance(f"R of {name!r}", s.R_function, len(s.error_outputs), aux=len(s.aux))
-                if s.computes_R and s.R_function
-                else None
-                for name, s in sensors
-            ),
+            tuple(tracer.sensor_noise(*pair) for pair in sensors),
             tuple(
                 tracer.state(f"start of {name!r}", s.start, y=len(s.outputs), aux=len(s.aux)) if s.start else None
                 for name, s in sensors
@@ -236,7 +231,9 @@ def noise_at(model: Model, parameters: Mapping[str, float]) -> dict[str, Any]:
         checks.covariance("input_noise", matrix(traced.input_noise), len(model.inputs))
     sensors = {**model.sensors, **model.constraints}
     for (name, sensor), program in zip(list(sensors.items()), traced.sensor_noise, strict=True):
-        if program is not None and sensor.computes_R:
+        if program is None and sensor.computes_R:
+            sensors[name] = changed(sensor, computes_R=False)
+        elif program is not None and sensor.computes_R:
             R = matrix(program)
             if program.takes("aux") and not (np.isfinite(R).all() and np.linalg.eigvalsh(R).min() > 0):
                 R = np.eye(len(R))

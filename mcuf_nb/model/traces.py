@@ -82,6 +82,17 @@ class Tracer:
         }
         return self.vector(f"h of {name!r}", sensor.h, len(sensor.outputs), "outputs", **sizes)
 
+    def sensor_noise(self, name: str, sensor: Sensor) -> Program | None:
+        """None if R is numbers. A sensor from a model whose parameters this one lacks keeps the numbers that it had."""
+        if not (sensor.computes_R and sensor.R_function):
+            return None
+        try:
+            return self.covariance(f"R of {name!r}", sensor.R_function, len(sensor.error_outputs), aux=len(sensor.aux))
+        except InputError:
+            if sensor.R is None or (sensor.aux and "aux" in _arguments(sensor.R_function)):
+                raise
+            return None
+
     def covariance(self, label: str, function: Any, size: int, **sizes: Size) -> Program:
         """A function that takes any of p and `sizes` by name, and gives a scalar, a diagonal or a matrix."""
         offered = {**sizes, "p": self._parameters}

@@ -67,6 +67,12 @@ def test_a_bad_parameter_is_refused_and_the_old_stays(values, message):
     assert kf.parameters == RANGE.parameters
 
 
+def test_a_built_in_sensor_keeps_its_noise_in_a_model_without_its_parameters():
+    model = Model(RANGE.states, RANGE.f, x0=RANGE.x0, P0=RANGE.P0, Q=1, sensors=RANGE.sensors)
+    assert model.sensors["uwb"].R == 0.15**2
+    assert not model.sensors["uwb"].computes_R
+
+
 def test_a_models_parameters_cannot_be_changed():
     with pytest.raises(TypeError, match=r"kf\.parameters"):
         RANGE.parameters["tag_height"] = 2

@@ -63,6 +63,7 @@ def test_float32_stays_near_the_textbook(name, kind):
     assert_same_estimates(steps, x, P, 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SIZES)
 def test_guarded_with_a_wide_kernel_is_the_ukf(name):
     model, Q = random_problem(name)
@@ -72,6 +73,7 @@ def test_guarded_with_a_wide_kernel_is_the_ukf(name):
     assert abs(Engine(model, Settings("guarded")).run(events).x - x).max() > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", SIZES)
 def test_two_noise_update_merges_both_kalman_updates(name, seed):

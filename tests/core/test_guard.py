@@ -126,6 +126,7 @@ CLIMB = Model(
 )
 
 
+@pytest.mark.slow
 def test_an_output_that_barely_sees_a_state_does_not_keep_another_locked_out(precision):
     t = np.arange(1, 601) / 10
     truth = np.column_stack([1100 + 5 * t, np.full(600, 5)])
@@ -148,6 +149,7 @@ def test_a_jump_is_not_blamed_on_the_speed(precision):
     assert abs(steps.x[t > ONSET, 2:] - [1, -1]).max() < 2
 
 
+@pytest.mark.slow
 def test_the_track_does_not_run_away_with_a_state_that_the_sensor_has_lost_sight_of(precision):
     """A full battery: the estimate overshoots to where the voltage curve is flat."""
 

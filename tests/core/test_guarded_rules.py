@@ -265,6 +265,7 @@ def test_the_follower_does_not_undo_an_estimate_that_was_set(precision, call, na
     assert kf.x[1] == 77 if name == "x" else kf.P[1, 1] > 1e4
 
 
+@pytest.mark.slow
 def test_a_sensor_that_is_not_robust_is_taken_plainly(precision):
     model = with_noise(with_noise(STILL, "gps", robust=False), "wall", robust=False)
     guarded, kalman = (run(model, *eventful(0), kind=kind, precision=precision) for kind in ("guarded", "ukf"))
@@ -282,6 +283,7 @@ def test_the_follower_takes_a_sensor_that_is_not_robust_too(precision):
     assert steps.x[-1, 1] > 5
 
 
+@pytest.mark.slow
 def test_a_rotation_rides_out_false_readings_and_follows_a_jump():
     first = Rotation.from_quat(TUMBLER.x0[:4])
     turns = np.zeros((200, 3))

@@ -238,6 +238,7 @@ def test_the_count_of_substeps(bench, dt, count):
     assert kf.x[2] == count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SIGMA_KINDS)
 def test_fifteen_states_keep_p_positive_under_the_defaults(kind, precision):
     model = with_start(random_problem("large")[0], P0=4.0)

@@ -79,6 +79,7 @@ def glider():
     return Model(("p", "v", "a", "k"), glide, x0=[0, 1, 0.5, 2], P0=1, Q_per_second=0.1, sensors=sensors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [(), ("_MOST_UNROLLED",), ("_MODEST", "_TIMES_A_DIRECTION")])
 def test_each_way_to_write_a_jacobian_gives_the_textbooks_filter(monkeypatch, limits):
     for limit in limits:

@@ -24,6 +24,7 @@ def test_every_core_has_a_profile():
     assert sorted(load_profile(core).name for core in CORES) == sorted(path.stem for path in FOLDER.glob("*.toml"))
 
 
+@pytest.mark.slow
 def test_an_edited_copy_sets_time_and_capacity_and_a_filter_too_large_still_runs(tmp_path):
     changes = ("168 MHz", "10 MHz"), ("factor = 1.13", "factor = 1.5"), ('"1 MiB"', '"1 KiB"'), ("128 KiB", "100 B")
     target = emulated(edited(tmp_path, *changes))

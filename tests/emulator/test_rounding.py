@@ -47,6 +47,7 @@ def operands(real):
     return pairs
 
 
+@pytest.mark.slow
 @soft_float_libraries
 @pytest.mark.parametrize(("real", "in_c"), [("float32", "float"), ("float64", "double")])
 def test_arithmetic_rounds_as_on_the_host(tmp_path, compiler, core, real, in_c):

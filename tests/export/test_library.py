@@ -29,8 +29,15 @@ def exported(request, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("level", ["-O0", "-O2"])
-@pytest.mark.parametrize("compiler", ["gcc", "zig"])
+@pytest.mark.parametrize(
+    ("compiler", "level"),
+    [
+        ("gcc", "-O0"),
+        pytest.param("gcc", "-O2", marks=pytest.mark.slow),
+        pytest.param("zig", "-O0", marks=pytest.mark.slow),
+        pytest.param("zig", "-O2", marks=pytest.mark.exhaustive),
+    ],
+)
 def test_clean_and_needs_nothing_from_outside(exported, compiler, level):
     plain = ["-fno-stack-protector", "-fno-sanitize=undefined", "-g0"]  # what some compilers add of their own accord
     run(exported, compiler, *C99, level, *plain, "-c", "mcuf.c", "-o", "mcuf.o")
@@ -65,6 +72,7 @@ def test_each_kind_gets_only_its_own_code():
     assert [kind for kind in KINDS if has(kind, "in_doubt")] == ["guarded"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", PRECISIONS)
 def test_a_build_for_this_processor_keeps_the_hosts_bits(tmp_path, precision):
     # GNU C would fuse multiplies and adds if the source did not forbid it.

@@ -38,6 +38,7 @@ ODD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ODD)
 def test_odd_models_export_cleanly(tmp_path, name):
     for settings in (Settings("hekf", precision="float32"), Settings("guarded")):
@@ -64,6 +65,7 @@ HOSTILE = Model(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ekf", "guarded"])
 def test_hostile_names_and_odd_functions_run_as_on_the_host(tmp_path, kind):
     export(tmp_path, HOSTILE, Settings(kind), rough_events(HOSTILE, 0), prefix="x")

@@ -34,9 +34,20 @@ def assert_parity(core, model, settings):
         assert getattr(steps, field).tobytes() == getattr(host, field).tobytes(), field
 
 
-@pytest.mark.parametrize("core", CORES)
-@pytest.mark.parametrize("precision", PRECISIONS)
-@pytest.mark.parametrize("name", MODELS)
+def matrix():
+    """Every model on every core in both precisions. CI gives each model and precision one core, taking them in turn."""
+    for turn, (name, precision) in enumerate(itertools.product(MODELS, PRECISIONS)):
+        for core in CORES:
+            marks = pytest.mark.slow if core == CORES[turn % len(CORES)] else pytest.mark.exhaustive
+            yield pytest.param(name, precision, core, marks=marks)
+
+
+def test_gcc_does_not_drop_the_stores_of_a_loop_that_it_has_based_on_a_null_pointer():
+    """GCC 12 does so here, unless the source forbids it."""
+    assert_parity("cortex-m3", PENDULUM, Settings(precision="float32"))
+
+
+@pytest.mark.parametrize(("name", "precision", "core"), list(matrix()))
 def test_guarded(name, precision, core):
     assert_parity(core, MODELS[name], Settings(precision=precision))
 
@@ -59,6 +70,7 @@ def test_guarded_through_doubts_and_adoptions(core, sigma):
     assert steps.x[-1, :2] == pytest.approx(np.nanmedian(y[-5:], axis=0), abs=100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "core"), list(zip(itertools.cycle(KINDS[:-1]), CORES)))
 @pytest.mark.parametrize(("name", "precision"), [("mixed", "float64"), ("falling_body", "float32")])
 def test_the_other_kinds(kind, core, name, precision):

@@ -52,6 +52,7 @@ def need(*tools):
             pytest.skip(f"{tool} is not installed")
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     need("sh", "cmake", "cc")
     pytest.importorskip("unicorn")
@@ -78,6 +79,7 @@ def test_the_readme(tmp_path):
     assert names["kf"].status == mcuf_nb.Status.REJECTED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "name"),
     [

@@ -44,6 +44,7 @@ def test_every_setting_and_built_in_model_is_there():
         assert builtin_model(name).states
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "result"),
     [

@@ -56,6 +56,7 @@ def test_inputs_of_one_time_count_once_in_the_history():
     assert history(STORED / "turret.toml", keys) == 3 * (2 * 3 + 2)
 
 
+@pytest.mark.slow
 def test_the_export_has_the_history_of_the_replay(walk, mcuf):
     def header(name, *keys):
         assert mcuf("export", walk, "--out", walk.parent / name, "--set", "filter.max_delay=1 s", *keys)[0] == 0

@@ -86,6 +86,7 @@ def labyrinth(data, **wheels):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_robot_is_placed_better_than_one_range_could(data, empty, kind):
     summary, batch = replay(empty, labyrinth(data) | {"filter.kind": kind})

@@ -115,8 +115,8 @@ def test_a_port_is_run_in_place_of_the_generated_code(mcuf, walk, monkeypatch):
     pytest.importorskip("unicorn")
     (walk.parent / "elsewhere").mkdir()
     monkeypatch.chdir(walk.parent / "elsewhere")
-    for out, sigma in (("same", 2), ("wrong", 0.5)):
-        mcuf("export", walk, "--out", out, "--set", f"filter.sigma={sigma}")
+    for out, scale in (("same", 1), ("wrong", 4)):
+        mcuf("export", walk, "--out", out, "--set", f"filter.R_scale={scale}")
     status, out, _ = mcuf("replay", walk, "--target", "cortex-m3", "--source", "same/mcuf.c")
     assert status == 0
     assert "within 0.01 of a standard deviation" in out
@@ -125,6 +125,7 @@ def test_a_port_is_run_in_place_of_the_generated_code(mcuf, walk, monkeypatch):
     assert "Broken: parity" in out
 
 
+@pytest.mark.slow
 def test_fit_lists_each_core_and_precision_with_the_budget_that_fails(mcuf, walk, monkeypatch):
     pytest.importorskip("unicorn")
     status, out, _ = mcuf("fit", walk, "--set", "budget.deadline=50 us")

@@ -59,6 +59,7 @@ def test_guarded_loses_no_track_from_a_start_ten_sigma_off(states, sign, R, guar
     assert lost(altitude_errors(model, guarded, GAUSSIAN)) == 0
 
 
+@pytest.mark.slow
 def test_stating_the_outliers_brings_the_error_under_2500(guarded):
     model = with_noise(MODEL, "radar", R=1e3, outlier_R=1e5, outlier_share=0.3)
     errors = altitude_errors(model, guarded, MIXTURE, runs=1000)

@@ -43,6 +43,7 @@ def test_a_run_that_fails_does_not_touch_its_neighbours(monkeypatch, kind, preci
     assert (Status.REJECTED if kind == "guarded" else Status.FAILED) in records["status"]
 
 
+@pytest.mark.slow
 def test_time_inputs_angles_and_several_sensors(monkeypatch):
     model = random_problem("mixed")[0]
     events = random_events(model, 0, 30)

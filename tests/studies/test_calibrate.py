@@ -40,6 +40,7 @@ def calibrate(walk, *more, out="chip.toml"):
     return main(["calibrate", str(walk), *arguments, *more])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.81, 2.56])
 def test_the_profile_gives_the_boards_times(walk, monkeypatch, capsys, factor):
     with monkeypatch.context() as patch:
@@ -58,6 +59,7 @@ def test_times_that_one_factor_cannot_explain_get_a_warning(walk, monkeypatch, c
     assert "fits these steps poorly" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("factor", "board", "status", "message"),
     [

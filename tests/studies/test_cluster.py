@@ -29,6 +29,7 @@ def cluster(tmp_path):
                 process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(cart_scenario, cluster, monkeypatch):
     address, processes = cluster
     arguments = {"vary": {"filter.kind": ["guarded", "hukf"]}, "runs": 2000}
