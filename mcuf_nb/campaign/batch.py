@@ -32,16 +32,21 @@ def run_batch(engine: Engine, rows: Array, sizes: Array) -> Array:
     in_step = _can_go_in_step(engine, rows, sizes)
     width = batch_size(engine.model, engine.settings) if in_step else 1
     filters, starts = allocate(engine.memory.dtype, width), sizes.cumsum() - sizes
+    # Between two calls a thread holds the interpreter, and the others wait. So all that can be is made ready here.
+    memory, first_state = filters.view(np.uint8).data, engine.raw[: filters.itemsize].tobytes() * width
+    places = [(array.ctypes.data + starts * array.itemsize).tolist() for array in (rows, records)]
+    calls, address = list(zip(*places, sizes.tolist(), strict=True)), filters.ctypes.data
+    if not in_step:
+        for call in calls:
+            memory[:] = first_state
+            engine.entry(address, *call, 0)
+        return records
+    module = batch_module(engine.model, engine.settings)
+    batch = allocate(module.layout("Batch"))
     for first in range(0, len(sizes), width):
-        filters.view(np.uint8).reshape(width, -1)[...] = engine.raw[: filters.itemsize]
-        places = rows[starts[first] :].ctypes.data, records[starts[first] :].ctypes.data, int(sizes[first])
-        if in_step:
-            module = batch_module(engine.model, engine.settings)
-            batch = allocate(module.layout("Batch"))
-            batch["points"] = np.nan  # spare lanes stay so, and never decay into slow subnormal numbers
-            module.entry.call(filters.ctypes.data, batch.ctypes.data, *places, min(width, len(sizes) - first))
-        else:
-            engine.entry(filters.ctypes.data, *places, 0)
+        memory[:] = first_state
+        batch["points"] = np.nan  # spare lanes stay so, and never decay into slow subnormal numbers
+        module.entry.call(address, batch.ctypes.data, *calls[first], min(width, len(sizes) - first))
     return records
 
 
