@@ -67,16 +67,22 @@ def exp(x: float) -> float:
     return where(x < EXP_LOW, 0.0, where(x > EXP_HIGH, infinity(), value))
 
 
+def power_of(x: float) -> float:
+    """The whole number nearest x. Both factors of 2^x must break a tie alike."""
+    return rint(x) if ON_HOST else nearest(x)
+
+
 def exp2_whole(x: float) -> float:
     """2^k, where k is the whole number nearest x."""
+    k = power_of(x)
     # These two ends give the exponent fields of zero and of infinity.
-    held = where(x < -EXPONENT_BIAS, -EXPONENT_BIAS, x)
+    held = where(k < -EXPONENT_BIAS, -EXPONENT_BIAS, k)
     return low_bits_as_exponent(where(held > EXPONENT_BIAS + 1.0, EXPONENT_BIAS + 1.0, held) + EXP_SHIFTER)
 
 
 def exp2_rest(x: float) -> float:
     """2^(x - k), for a finite x. The polynomial is that of exp, in r ln 2."""
-    r = x - (rint(x) if ON_HOST else nearest(x))
+    r = x - power_of(x)
     r2 = r * r
     r4 = r2 * r2
     low = 1.0 + 0.6931471805599453 * r

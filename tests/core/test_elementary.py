@@ -55,6 +55,7 @@ def test_exp(precision):
 def test_exp2(precision):
     low, high = np.finfo(precision).minexp, np.finfo(precision).maxexp - 0.7
     assert worst_ulps("exp2", precision, np.r_[uniform(low + 0.1, high), uniform(-1, 1), uniform(-1e-6, 1e-6)]) <= 3
+    assert worst_ulps("exp2", precision, np.arange(-20, 20) + 0.5) <= 3
     ends = ours("exp2", precision, np.array([-1e30, low - 0.6, high + 0.3, 1e30, np.nan]))
     np.testing.assert_array_equal(ends, [0, 0, np.inf, np.inf, np.nan])
 
