@@ -15,7 +15,7 @@ _UNIT_LENGTH = 1e-3  # by which a port's quaternion may miss it
 class Parity:
     """Runs the host beside a target, and remembers the first step that differs.
 
-    Without `tolerance`, states, covariances, statuses and iteration counts must be equal bit for bit. With it, as for
+    Without `tolerance`, all that a step reports must be equal bit for bit. With it, as for
     a user's own port, each state may differ by that share of its standard deviation, and each entry of P by that share
     of the product of its two; statuses and counts, which rounding can tip, are not compared.
     """
@@ -55,7 +55,10 @@ class Parity:
         if self._tolerance is None:
             bits = f"u{host.x.itemsize}"
             reals = {name: getattr(host, name).view(bits) != getattr(steps, name).view(bits) for name in ("x", "P")}
-            return reals | {"status": host.status != steps.status, "iterations": host.iterations != steps.iterations}
+            counts = {
+                name: getattr(host, name) != getattr(steps, name) for name in ("status", "iterations", "rejected")
+            }
+            return reals | counts | {"nis": (host.nis != steps.nis) & ~(np.isnan(host.nis) & np.isnan(steps.nis))}
         space, deviation = state_space(self._engine.model), np.sqrt(host.variance.astype(float))
         x, origin = steps.x.astype(float), host.x.astype(float)
         by_row = roundings[:, space.row_places]

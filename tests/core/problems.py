@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -102,11 +103,12 @@ def random_events(model, seed, count, own_noise=True):
     t, which = dt.cumsum(), rng.integers(0, len(sensors), count)
     u, aux = rng.uniform(0.2, 1, (count, len(model.inputs))), rng.normal(size=(count, model.max_aux))
     y, R, x = np.full((count, m), np.nan), np.full((count, m, m), np.nan), model.x0.copy()
+    p = SimpleNamespace(**model.parameters)
     for k, sensor in enumerate(sensors[index] for index in which):
         size = len(sensor.outputs)
-        x = call(model.f, x, dt=dt[k], t=t[k] - dt[k], u=u[k]) if dt[k] else x
+        x = call(model.f, x, dt=dt[k], t=t[k] - dt[k], u=u[k], p=p) if dt[k] else x
         noise = np.linalg.cholesky(sensor.R) @ rng.normal(size=size)
-        y[k, :size] = call(sensor.h, x, t=t[k], aux=aux[k, : len(sensor.aux)]) + noise
+        y[k, :size] = call(sensor.h, x, t=t[k], aux=aux[k, : len(sensor.aux)], u=u[k], p=p, y=np.ones(size)) + noise
         if own_noise and rng.random() < 0.2:
             R[k, :size, :size] = 2 * sensor.R + np.diag(sensor.R.diagonal())
     y[rng.random(y.shape) < 0.15] = np.nan

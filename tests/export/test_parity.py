@@ -13,6 +13,7 @@ from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import KINDS, PRECISIONS, Settings
 from targets.base import TargetOptions
 from targets.choose import open_target
+from targets.parity import Parity
 from targets.profile import CORES
 from tests.core.problems import PENDULUM, ROVER, eventful, random_problem, rough_events, with_outliers
 
@@ -75,3 +76,13 @@ def test_guarded_through_doubts_and_adoptions(core, sigma):
 @pytest.mark.parametrize(("name", "precision"), [("mixed", "float64"), ("falling_body", "float32")])
 def test_the_other_kinds(kind, core, name, precision):
     assert_parity(core, MODELS[name], Settings(kind, precision=precision))
+
+
+@pytest.mark.parametrize("field", ["nis", "rejected", "iterations"])
+def test_a_wrong_report_is_a_mismatch_though_the_estimate_is_right(field):
+    events, parity = rough_events(PENDULUM, 3, 14), Parity(PENDULUM, Settings("ukf"))
+    steps = Engine(PENDULUM, Settings("ukf")).run(events)
+    getattr(steps, field)[1] += 1
+    parity.check(events, steps)
+    assert parity.mismatch.startswith("step 2 ")
+    assert f"{field} is" in parity.mismatch

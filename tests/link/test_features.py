@@ -28,6 +28,7 @@ def replayed(folder, model, settings, events):
     return steps
 
 
+@pytest.mark.slow
 def test_a_covariance_that_is_narrower_than_the_state_crosses_the_link(tmp_path):
     steps = replayed(tmp_path, TUMBLER, Settings("ekf", Q_scale=2), FLIGHT)
     assert (steps.x.shape[1], steps.P.shape[1:]) == (7, (6, 6))

@@ -195,6 +195,7 @@ def outcome(run, *arguments, **keys):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["logged.toml", "simulated.toml"])
 def test_a_value_of_the_wrong_type_gives_a_result_or_one_error(name):

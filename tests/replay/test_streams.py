@@ -150,6 +150,7 @@ def test_a_true_heading_is_interpolated_and_compared_the_short_way_round(tmp_pat
     assert run_scenario(tmp_path / "robot.toml").summary["rmse"]["heading"] == pytest.approx(np.radians(190) - 3)
 
 
+@pytest.mark.slow
 def test_the_radar_follows_a_bearing_across_pi(tmp_path):
     random, t = np.random.default_rng(4), np.arange(200) / 5
     x, y = np.full(200, -1000.0), 200 - 10 * t

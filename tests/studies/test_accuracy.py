@@ -33,6 +33,7 @@ def test_guarded_learns_the_papers_noise_from_its_total_variance(guarded):
     assert np.mean(altitude_errors(MODEL, guarded, MIXTURE, runs=300) ** 2) <= 3000
 
 
+@pytest.mark.slow
 def test_with_the_papers_kernel_guarded_is_within_five_percent_of_mcuf(precision):
     filters = (Settings(kind, sigma=2, precision=precision) for kind in ("guarded", "mcuf"))
     guarded, mcuf = (np.mean(altitude_errors(MODEL, each, MIXTURE) ** 2) for each in filters)

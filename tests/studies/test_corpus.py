@@ -21,6 +21,7 @@ def corpus(data):
     return real_runs(data)
 
 
+@pytest.mark.slow
 def test_the_simulated_cases():
     ratios = {case: ratio(cart_runs(case, range(8))) for case in CASES}
     assert geometric_mean(list(ratios.values())) <= 0.5

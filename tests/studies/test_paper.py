@@ -6,6 +6,7 @@ from hil.cli import main
 from hil.studies.paper import CASES
 
 
+@pytest.mark.slow
 def test_a_thousand_runs_reproduce_the_paper(tmp_path, capsys):
     assert main(["paper", "--runs", "1000", "--out", str(tmp_path)]) == 0
     with (tmp_path / "tables.csv").open() as file:
