@@ -7,12 +7,13 @@ from mcuf_nb.filter import Filter
 from mcuf_nb.model import Model, Sensor
 from mcuf_nb.models import builtin_model
 from mcuf_nb.runtime.kernels import Kernels
-from mcuf_nb.status import Status
+from mcuf_nb.status import Health, Status
 from mcuf_nb.tracing.operand import where
 
 __all__ = [
     "Filter",
     "Finding",
+    "Health",
     "HealthWarning",
     "InputError",
     "Kernels",

@@ -65,6 +65,8 @@ class Steps(Rows):
         innovation: (K, M) The sample less its prediction, by row of the sensor's R. NaN where there is none.
         innovation_variance: (K, M) Its predicted variance, with the stated noise.
         noise_scale: (K, M) The multiple of the stated noise that `guarded` has learnt. 1 for other kinds.
+        health: (K,) A `Health`, as a number.
+        resets: (K,) How often the estimate has been replaced so far, modulo 32,768.
     """
 
     x: Array
@@ -77,6 +79,9 @@ class Steps(Rows):
     innovation: Array | None = None
     innovation_variance: Array | None = None
     noise_scale: Array | None = None
+    # Nor does firmware from before release 0.3.
+    health: Array | None = None
+    resets: Array | None = None
 
     @property
     def variance(self) -> Array:

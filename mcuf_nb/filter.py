@@ -28,7 +28,7 @@ from mcuf_nb.runtime.live import LiveNumbers
 from mcuf_nb.runtime.pickles import restore_first_format, saved_state
 from mcuf_nb.settings import Settings
 from mcuf_nb.smoothing.smoother import smooth
-from mcuf_nb.status import Status
+from mcuf_nb.status import Health, Status
 from mcuf_nb.validation import checks
 
 _STATUSES = tuple(Status)
@@ -171,6 +171,16 @@ class Filter:
     def rejected(self) -> int:
         """Bit k is set if the last call rejected output k."""
         return int(self._report["rejected"])
+
+    @property
+    def health(self) -> Health:
+        """Whether the samples bear the estimate out."""
+        return Health(self._report["health"])
+
+    @property
+    def resets(self) -> int:
+        """How often `guarded` has replaced the estimate, modulo 32,768. When it changes, `x` may have jumped."""
+        return int(self._report["resets"])
 
     @property
     def kernels(self) -> Kernels:

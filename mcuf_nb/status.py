@@ -1,4 +1,4 @@
-"""What became of a step."""
+"""What became of a step, and how the filter stands."""
 
 from enum import IntEnum
 
@@ -34,6 +34,26 @@ MEANINGS = {
     Status.COARSE: "the gap needed more than max_substeps, so the sub-steps were longer",
     Status.COLLAPSED: "the sigma points are too close to tell apart at this precision",
     Status.FAILED: "the result was not finite; the last good state stays",
+}
+
+
+class Health(IntEnum):
+    """Whether the samples bear the estimate out."""
+
+    STARTING = 0
+    TRACKING = 1
+    COASTING = 2
+    LOST = 3
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+HEALTH_MEANINGS = {
+    Health.STARTING: "too few samples have confirmed the estimate yet",
+    Health.TRACKING: "recent samples agree with the estimate",
+    Health.COASTING: "a measured state has gone unconfirmed for longer than usual",
+    Health.LOST: "the samples have disagreed with the estimate for a second or more",
 }
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from mcuf_nb.compiler.equations import Equations
 from mcuf_nb.compiler.motion_code import MotionCode
+from mcuf_nb.compiler.roles import groups_read
 from mcuf_nb.compiler.sensor_code import SensorCode
 from mcuf_nb.compiler.specialise import Recipe
 from mcuf_nb.compiler.writing import Names
@@ -27,6 +28,7 @@ def _constants(model: Model, equations: Equations, precision: str) -> dict[str, 
         "SENSORS": len(sensors),
         "FIRST_CONSTRAINT": len(model.sensors),
         "OUTPUTS": sum(len(sensor.R) for sensor in sensors),
+        "GROUPS": groups_read(model).shape[1],
         "SUBSTEP": model.substep or 0.0,
         "MAX_SUBSTEPS": model.max_substeps,
         "SUBSTEPPED": model.substep is not None,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mcuf_nb.status import Status
+from mcuf_nb.status import Health, Status
 
 KERNELS = Path(__file__).parents[1] / "kernels"
 ANY_LENGTH = ("",)
@@ -59,7 +59,7 @@ class Source:
 
     def values(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Every constant, with `given` in place of the placeholders."""
-        values = {**{status.name: status.value for status in Status}, **given}
+        values = {**{status.name: status.value for status in (*Status, *Health)}, **given}
         for name, expression in self.constants.items():
             if name not in values:
                 values[name] = eval(compile(ast.Expression(expression), name, "eval"), {}, values)
@@ -97,7 +97,7 @@ def returns(function: ast.FunctionDef) -> Type:
 def parse_function(text: str) -> ast.FunctionDef:
     """The function, with each comment as a string statement, and each status as a plain constant."""
     marked = re.sub(r"(?m)^( +)# (.*)$", lambda match: match[1] + repr(match[2]), text)
-    function = ast.parse(re.sub(r"\bStatus\.(?=[A-Z])", "", marked)).body[0]
+    function = ast.parse(re.sub(r"\b(?:Status|Health)\.(?=[A-Z])", "", marked)).body[0]
     assert isinstance(function, ast.FunctionDef)
     return function
 

@@ -9,6 +9,7 @@ from mcuf_nb.kernels.config import POINTS, TIMED, E, N
 from mcuf_nb.kernels.drivers import finish_step, write_record
 from mcuf_nb.kernels.estimate import commit, heavier
 from mcuf_nb.kernels.guarded import notice_overwrite, predict_follower
+from mcuf_nb.kernels.health import watch_time
 from mcuf_nb.kernels.layout import Batch, Event, Memory, Record
 from mcuf_nb.kernels.predict import advance_time, count_substeps
 from mcuf_nb.kernels.unscented import factor_for_points, merge_points
@@ -36,6 +37,7 @@ def leave_batch(batch: Batch, run: int, event: Event, kf: Memory) -> Status:
     merge_points(kf.settings, work.roots, work.correction.shift, work.spare)
     add_process_noise(kf.estimate.x, kf.settings, kf.context, event.dt, event.u, kf.settings.Q_scale, work.spare)
     status = heavier(batch.status[run], commit(work.spare, kf.estimate))
+    watch_time(event.dt, kf.watch, kf.report)
     if kf.settings.guarded == 1:
         predict_follower(kf, event.dt, event.u)
     if TIMED:

@@ -13,6 +13,7 @@ PARAMETERS = 1
 SENSORS = 1  # sensors, and then constraints
 FIRST_CONSTRAINT = 1  # place of the first constraint among the sensors
 OUTPUTS = 1  # rows of R, of all sensors together
+GROUPS = 1  # sets of states that the same outputs read
 HISTORY = 1  # events that are kept for late samples
 LANES = 1
 SENSING_LANES = 1

@@ -34,6 +34,8 @@ def write_record(kf: Memory, status: Status, ticks: int, record: Record) -> None
     record.status = status
     record.iterations = kf.report.iterations
     record.rejected = kf.report.rejected
+    record.health = kf.report.health
+    record.resets = kf.report.resets
     record.nis = kf.report.nis
     for i in range(N):
         record.x[i] = kf.estimate.x[i]

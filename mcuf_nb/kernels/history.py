@@ -31,8 +31,10 @@ SAME_TIME = 1e-5  # share of max_delay within which two times differ by rounding
 
 def save(kf: Memory, checkpoint: Checkpoint) -> None:
     copy_estimate(kf.estimate, checkpoint.estimate)
+    copy(kf.watch, checkpoint.watch)
     if kf.settings.guarded == 1:
         copy(kf.robust, checkpoint.robust)
+        checkpoint.resets = kf.report.resets
     if TIMED:
         checkpoint.t = kf.context.t
         checkpoint.t_error = kf.context.t_error
@@ -42,8 +44,10 @@ def save(kf: Memory, checkpoint: Checkpoint) -> None:
 
 def restore(checkpoint: Checkpoint, kf: Memory) -> None:
     copy_estimate(checkpoint.estimate, kf.estimate)
+    copy(checkpoint.watch, kf.watch)
     if kf.settings.guarded == 1:
         copy(checkpoint.robust, kf.robust)
+        kf.report.resets = checkpoint.resets
     if TIMED:
         kf.context.t = checkpoint.t
         kf.context.t_error = checkpoint.t_error

@@ -7,6 +7,7 @@ From `begin_correction` to `end_correction`, only the lower triangle of P is wor
 from typing import TYPE_CHECKING
 
 from mcuf_nb.kernels.config import EPS, READ, SPARSE_ROWS, E, N
+from mcuf_nb.kernels.constants import FAR
 from mcuf_nb.kernels.estimate import is_sound
 from mcuf_nb.kernels.layout import Correction, Estimate, Measurement, Reals
 from mcuf_nb.kernels.measurement import SPARSE_H, is_used
@@ -133,6 +134,7 @@ def end_correction(correction: Correction, backup: Estimate, estimate: Estimate)
 def take_rows(measurement: Measurement, correction: Correction, estimate: Estimate) -> float:
     """The Kalman update with each row in use, which must be independent. Returns their NIS."""
     nis = 0.0
+    correction.missed = 0
     for k in range(measurement.m):
         if is_used(measurement, k):
             variance = abs(project(estimate, measurement, k, correction.cross))
@@ -145,5 +147,7 @@ def take_rows(measurement: Measurement, correction: Correction, estimate: Estima
                 apply_row(innovation, weight, weight, correction, estimate)
                 if noise * weight < CANCELLING:
                     restore_digits(measurement, k, weight, noise * weight, correction, estimate)
+            if innovation * innovation > FAR * (variance + measurement.R[k, k]):
+                correction.missed |= 1 << k
             nis += innovation * weight * innovation
     return nis

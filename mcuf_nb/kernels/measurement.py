@@ -16,6 +16,7 @@ from mcuf_nb.kernels.config import (
     SIGMA_SENSING,
     SPARSE_ROWS,
 )
+from mcuf_nb.kernels.constants import FAR
 from mcuf_nb.kernels.elementary import is_finite
 from mcuf_nb.kernels.layout import Estimate, Fit, Measurement, Reals, Report, Residuals, Settings
 from mcuf_nb.kernels.linalg import factor_rows, solve_rows
@@ -159,6 +160,19 @@ def beyond_gate(measurement: Measurement, gate: float) -> int:
     for k in range(measurement.m):
         limit = gate * (measurement.variance[k] + full_noise(measurement, k, k))
         if is_used(measurement, k) and measurement.innovation[k] * measurement.innovation[k] > limit:
+            rows |= 1 << k
+    return rows
+
+
+def missed_rows(measurement: Measurement) -> int:
+    """A bit for each row that is far from its prediction, after `predict_variances`.
+
+    The linearisation error is no excuse: sigma points that have spread too far to see anything give much of it.
+    """
+    rows = 0
+    for k in range(measurement.m):
+        limit = FAR * (measurement.variance[k] + measurement.R[k, k])
+        if measurement.innovation[k] * measurement.innovation[k] > limit:
             rows |= 1 << k
     return rows
 

@@ -12,6 +12,7 @@ from mcuf_nb.kernels.config import (
 )
 from mcuf_nb.kernels.estimate import heavier
 from mcuf_nb.kernels.guarded import guarded_predict, guarded_update
+from mcuf_nb.kernels.health import watch_sample, watch_time
 from mcuf_nb.kernels.layout import Context, Memory, Reals
 from mcuf_nb.kernels.measurement import clear_report, drop_missing, load_noise
 from mcuf_nb.kernels.predict import advance_time, predict_estimate
@@ -27,9 +28,16 @@ def hold_inputs(u: Reals, context: Context) -> None:
 
 def correct(kf: Memory, sensor: int, y: Reals, aux: Reals) -> Status:
     """Update with the rows that have been taken up."""
+    work = kf.work
+    rows = work.measurement.used
+    # A row that has no finite prediction has missed.
+    work.missed = rows
     if kf.settings.guarded == 1:
-        return guarded_update(kf, sensor, y, aux)
-    return update_estimate(kf.estimate, kf.settings, kf.context, sensor, y, aux, kf.work, kf.report)
+        status = guarded_update(kf, sensor, y, aux)
+    else:
+        status = update_estimate(kf.estimate, kf.settings, kf.context, sensor, y, aux, work, kf.report)
+    watch_sample(kf.settings, work.measurement, rows, work.missed, kf.watch, kf.report)
+    return status
 
 
 def constrain(kf: Memory, dt: float) -> Status:
@@ -54,6 +62,7 @@ def advance(kf: Memory, dt: float, u: Reals) -> Status:
         return Status.OK
     if dt == 0.0:
         return Status.OK
+    watch_time(dt, kf.watch, kf.report)
     if kf.settings.guarded == 1:
         status = guarded_predict(kf, dt, u)
     else:

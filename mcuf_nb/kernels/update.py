@@ -11,6 +11,7 @@ from mcuf_nb.kernels.measurement import (
     choose_noise,
     decorrelate,
     has_finite_innovations,
+    missed_rows,
     normalised_innovation_squared,
     note_residuals,
     outputs_of,
@@ -47,6 +48,7 @@ def update_estimate(
         note_residuals(measurement, report.residuals)
     if is_weighted or is_gated:
         report_nis(normalised_innovation_squared(estimate, measurement, work.fit), report)
+        work.missed = missed_rows(measurement)
     if is_gated:
         rejected = beyond_gate(measurement, settings.gate)
         report.rejected = outputs_of(settings, measurement, rejected)
@@ -64,4 +66,5 @@ def update_estimate(
     nis = take_rows(measurement, work.correction, estimate)
     if not is_gated:
         report_nis(nis, report)
+        work.missed = work.correction.missed
     return heavier(status, end_correction(work.correction, work.spare, estimate))

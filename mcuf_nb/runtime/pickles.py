@@ -7,7 +7,7 @@ import numpy as np
 from mcuf_nb.events import Array
 from mcuf_nb.runtime.engine import Engine, write_fields
 
-_STATE = ("estimate", "report", "context", "robust", "history")
+_STATE = ("estimate", "report", "context", "watch", "robust", "history")
 
 
 def saved_state(engine: Engine) -> dict[str, Any]:

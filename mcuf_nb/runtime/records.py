@@ -28,7 +28,7 @@ def record_dtype(model: Model, precision: str) -> np.dtype[Any]:
 def host_record_dtype(model: Model, precision: str) -> np.dtype[Any]:
     """The same, and then what the host alone reports."""
     residuals = [(name, precision, (model.max_outputs,)) for name in _RESIDUALS]
-    return np.dtype([*record_dtype(model, precision).descr, *residuals])
+    return np.dtype([*record_dtype(model, precision).descr, ("health", "<i4"), ("resets", "<i4"), *residuals])
 
 
 def pack(events: Events, model: Model, precision: str) -> Array:

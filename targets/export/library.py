@@ -153,7 +153,7 @@ class _Library:
         value = self._module.constants[name]
         is_public = name in self._sizes
         text = f"{self._prefix.upper()}_{name}" if is_public else self._structs.number(value, type(value).__name__)
-        return f"#define {name} {f'({text})' if value < 0 else text}", self._module.source.comments[name]
+        return f"#define {name} {f'({text})' if value < 0 else text}", self._module.source.comments.get(name, "")
 
     def _table(self, name: str, field: Variable, values: Any) -> str:
         kind, number = field.type.kind, self._structs.number

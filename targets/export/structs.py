@@ -12,6 +12,7 @@ from targets.export.text import comment, harmless, literal, with_remarks
 ROOT = "Memory"
 # The harness and users read these, whether or not a kernel does.
 _ALWAYS = {("Estimate", "x"), ("Estimate", "P"), ("Report", "nis"), ("Report", "iterations"), ("Report", "rejected")}
+_ALWAYS |= {("Report", "health"), ("Report", "resets")}
 # Programs written for the first release may set these, which its `guarded` always had.
 _GUARDED = {("Settings", "max_iterations"), ("Settings", "tolerance"), ("Settings", "kernel_gain")}
 _NOT_SET = ("Workspace", "Entry", "Checkpoint")  # each is written before it is read

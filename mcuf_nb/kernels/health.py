@@ -1,0 +1,71 @@
+"""Whether the samples bear the estimate out, for every kind of filter.
+
+States that the same outputs read form a group. A sample that is near its prediction confirms the groups that it reads,
+unless its output is in dispute. The filter is as healthy as its worst group, so a sensor that has died does not matter
+while another confirms the same states, and a right velocity does not excuse a wrong position.
+"""
+
+from mcuf_nb.kernels.config import GROUPS
+from mcuf_nb.kernels.constants import CREDIT, DISPUTED, FEWEST, PATIENCE
+from mcuf_nb.kernels.evidence import FADING, OVERDUE
+from mcuf_nb.kernels.layout import Group, Measurement, Report, Settings, Watch
+from mcuf_nb.status import Health
+
+
+def confirm(group: Group) -> None:
+    if group.hits > 0.0 and group.silence > 0.0:
+        # An outage is no usual interval, so that grows by steps.
+        longest = OVERDUE * group.interval
+        faded = FADING * group.interval
+        interval = longest if group.silence > longest and longest > 0.0 else group.silence
+        group.interval = interval if interval > faded else faded
+    group.hits += 1.0
+    group.misses = 0.0
+    group.silence = 0.0
+
+
+def health_of(group: Group) -> int:
+    has_lasted = group.misses > 0.0 and group.silence >= PATIENCE
+    if has_lasted and group.misses >= FEWEST:
+        return Health.LOST
+    if group.hits < FEWEST:
+        return Health.STARTING
+    return Health.COASTING if has_lasted or group.silence > OVERDUE * group.interval else Health.TRACKING
+
+
+def report_health(watch: Watch, report: Report) -> None:
+    """The worst of the groups. One that is yet to start gives way to one that has."""
+    worst = Health.STARTING
+    for g in range(GROUPS):
+        health = health_of(watch.groups[g])
+        worst = health if health > worst else worst
+    report.health = worst
+
+
+def watch_time(dt: float, watch: Watch, report: Report) -> None:
+    for g in range(GROUPS):
+        watch.groups[g].silence += dt
+    report_health(watch, report)
+
+
+def watch_sample(
+    settings: Settings, measurement: Measurement, rows: int, missed: int, watch: Watch, report: Report
+) -> None:
+    """`rows` has a bit for each row that the sample had, and `missed` for each of them that was far off."""
+    for k in range(measurement.m):
+        if (rows >> k) & 1 == 1:
+            index = measurement.first + k
+            is_miss = (missed >> k) & 1 == 1
+            conflict = watch.conflict[index]
+            if is_miss:
+                conflict = conflict + 1.0 if conflict < 2.0 * DISPUTED else conflict
+            else:
+                conflict = conflict - CREDIT if conflict > CREDIT else 0.0
+            watch.conflict[index] = conflict
+            for g in range(GROUPS):
+                if settings.reads_group[index, g] == 1:
+                    if is_miss:
+                        watch.groups[g].misses += 1.0
+                    elif conflict < DISPUTED:
+                        confirm(watch.groups[g])
+    report_health(watch, report)
