@@ -175,7 +175,7 @@ class Filter:
     @property
     def health(self) -> Health:
         """Whether the samples bear the estimate out."""
-        return Health(self._report["health"])
+        return Health(int(self._report["health"]))
 
     @property
     def resets(self) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcuf_nb.compiler.equations import Equations
 from mcuf_nb.compiler.expressions import FIXED, PER_DIRECTION, PER_STATE
+from mcuf_nb.compiler.roles import biases
 from mcuf_nb.compiler.writing import Lines, Names, assign, block, define, locals_for
 from mcuf_nb.model import Model, programs
 from mcuf_nb.tracing.chains import shorten_chains
@@ -36,10 +37,13 @@ class MotionCode:
 
     def _add_noise(self, values: list[str]) -> Lines:
         stated, rows, lines = programs(self._model).process_noise, self._names.rows, []
+        is_bias = biases(self._model)
         varies = [any(pair) for pair in zip(stated.sources("x"), stated.sources("u"), strict=True)]
         for i, j, value in zip(*np.triu_indices(self._e), values, strict=True):
             if value != "0.0":
-                lines.append(f"moved.P[{rows[i]}, {rows[j]}] += Q_scale * ({value})")
+                # No manoeuvre moves a bias, so a track with more Q than the filter's has no more of it there.
+                scale = "settings.Q_scale" if is_bias[i] or is_bias[j] else "Q_scale"
+                lines.append(f"moved.P[{rows[i]}, {rows[j]}] += {scale} * ({value})")
             if i != j and varies[stated.outputs[i * self._e + j]]:
                 # Only the variances are checked, so a covariance that is not finite must spoil one.
                 lines.append(f"moved.P[{rows[i]}, {rows[i]}] += 0.0 * moved.P[{rows[i]}, {rows[j]}]")

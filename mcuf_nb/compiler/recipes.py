@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from mcuf_nb.compiler.equations import Equations
 from mcuf_nb.compiler.motion_code import MotionCode
-from mcuf_nb.compiler.roles import groups_read
+from mcuf_nb.compiler.roles import every_start, first_like, groups_read
 from mcuf_nb.compiler.sensor_code import SensorCode
 from mcuf_nb.compiler.specialise import Recipe
 from mcuf_nb.compiler.writing import Names
@@ -41,6 +43,10 @@ def _constants(model: Model, equations: Equations, precision: str) -> dict[str, 
         "NOISE_FUNCTIONS": any(traced.sensor_noise),
         "INPUT_START": traced.start is not None,
         "SENSOR_STARTS": any(traced.sensor_starts),
+        "EVERY_START": every_start(model),
+        "START_SPAN": model.start_span,
+        "HAS_START_SPAN": model.start_span > 0,
+        "VOTING": bool(np.bincount(first_like(model)).max() > 2) and len(model.sensors) > 1,
         "VARYING_NOISE": noise.takes("x") or noise.takes("t"),
     }
 

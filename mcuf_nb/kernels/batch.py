@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from mcuf_nb.kernels.config import POINTS, TIMED, E, N
 from mcuf_nb.kernels.drivers import finish_step, write_record
 from mcuf_nb.kernels.estimate import commit, heavier
-from mcuf_nb.kernels.guarded import notice_overwrite, predict_follower
+from mcuf_nb.kernels.guarded import is_in_doubt, notice_overwrite, predict_hypotheses
 from mcuf_nb.kernels.health import watch_time
 from mcuf_nb.kernels.layout import Batch, Event, Memory, Record
 from mcuf_nb.kernels.predict import advance_time, count_substeps
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def join_batch(kf: Memory, run: int, batch: Batch) -> None:
-    if kf.settings.guarded == 1:
+    if kf.settings.guarded == 1 and is_in_doubt(kf.robust):
         notice_overwrite(kf.estimate, kf.robust)
     batch.status[run] = factor_for_points(kf.estimate, kf.settings, E, kf.work.roots)
     place_points(kf.estimate.x, kf.settings, kf.work.roots)
@@ -38,8 +38,8 @@ def leave_batch(batch: Batch, run: int, event: Event, kf: Memory) -> Status:
     add_process_noise(kf.estimate.x, kf.settings, kf.context, event.dt, event.u, kf.settings.Q_scale, work.spare)
     status = heavier(batch.status[run], commit(work.spare, kf.estimate))
     watch_time(event.dt, kf.watch, kf.report)
-    if kf.settings.guarded == 1:
-        predict_follower(kf, event.dt, event.u)
+    if kf.settings.guarded == 1 and is_in_doubt(kf.robust):
+        predict_hypotheses(kf, event.dt, event.u)
     if TIMED:
         advance_time(kf.context, event.dt)
     return status

@@ -1,10 +1,11 @@
 """What a user calls, on the host and in the C."""
 
-from mcuf_nb.kernels.config import HAS_HISTORY
+from mcuf_nb.kernels.config import HAS_HISTORY, INPUT_START
 from mcuf_nb.kernels.elementary import is_finite
 from mcuf_nb.kernels.history import SAME_TIME, catch_up, open_place, remember_motion, remember_sample, set_sample
 from mcuf_nb.kernels.layout import Memory, Reals
 from mcuf_nb.kernels.measurement import clear_report
+from mcuf_nb.kernels.start import awaits_inputs
 from mcuf_nb.kernels.step import advance, assimilate
 from mcuf_nb.status import Status
 
@@ -15,7 +16,7 @@ def predict(kf: Memory, dt: float, u: Reals) -> Status:
         return Status.FAILED
     if dt < 0.0:
         return Status.LATE
-    if HAS_HISTORY and dt > 0.0:
+    if HAS_HISTORY and (dt > 0.0 or (INPUT_START and awaits_inputs(kf.context.starting))):
         remember_motion(kf, dt, u)
     return advance(kf, dt, u)
 

@@ -1,11 +1,9 @@
 """The paper's maximum correntropy weighting, for one row. `guarded` weighs by it if it is given a `sigma`."""
 
+from mcuf_nb.kernels.constants import LARGEST_POWER, OUTLIER
 from mcuf_nb.kernels.elementary import exp
 from mcuf_nb.kernels.layout import Gain, Report, Row, Settings
-from mcuf_nb.kernels.rows import OUTLIER
 from mcuf_nb.status import Status
-
-LARGEST_POWER = 50.0  # log of the largest ratio of the two weights; beyond it one of them is nothing
 
 
 def correntropy_gain(settings: Settings, row: Row, report: Report, gain: Gain) -> Status:

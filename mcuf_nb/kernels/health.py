@@ -6,9 +6,9 @@ while another confirms the same states, and a right velocity does not excuse a w
 """
 
 from mcuf_nb.kernels.config import GROUPS
-from mcuf_nb.kernels.constants import CREDIT, DISPUTED, FEWEST, PATIENCE
-from mcuf_nb.kernels.evidence import FADING, OVERDUE
+from mcuf_nb.kernels.constants import CREDIT, FEWEST, MEMORY, OVERDUE, PATIENCE
 from mcuf_nb.kernels.layout import Group, Measurement, Report, Settings, Watch
+from mcuf_nb.kernels.measurement import is_used
 from mcuf_nb.status import Health
 
 
@@ -16,7 +16,7 @@ def confirm(group: Group) -> None:
     if group.hits > 0.0 and group.silence > 0.0:
         # An outage is no usual interval, so that grows by steps.
         longest = OVERDUE * group.interval
-        faded = FADING * group.interval
+        faded = (1.0 - 1.0 / MEMORY) * group.interval
         interval = longest if group.silence > longest and longest > 0.0 else group.silence
         group.interval = interval if interval > faded else faded
     group.hits += 1.0
@@ -35,11 +35,20 @@ def health_of(group: Group) -> int:
 
 def report_health(watch: Watch, report: Report) -> None:
     """The worst of the groups. One that is yet to start gives way to one that has."""
-    worst = Health.STARTING
-    for g in range(GROUPS):
+    worst = health_of(watch.groups[0])
+    for g in range(1, GROUPS):
         health = health_of(watch.groups[g])
         worst = health if health > worst else worst
     report.health = worst
+
+
+def is_disputed(measurement: Measurement, watch: Watch) -> bool:
+    """Whether an output of the sample in hand has been missing more often than not."""
+    found = False
+    for k in range(measurement.m):
+        if is_used(measurement, k) and watch.conflict[measurement.first + k] >= FEWEST:
+            found = True
+    return found
 
 
 def watch_time(dt: float, watch: Watch, report: Report) -> None:
@@ -58,7 +67,7 @@ def watch_sample(
             is_miss = (missed >> k) & 1 == 1
             conflict = watch.conflict[index]
             if is_miss:
-                conflict = conflict + 1.0 if conflict < 2.0 * DISPUTED else conflict
+                conflict = conflict + 1.0 if conflict < 2.0 * FEWEST else conflict
             else:
                 conflict = conflict - CREDIT if conflict > CREDIT else 0.0
             watch.conflict[index] = conflict
@@ -66,6 +75,6 @@ def watch_sample(
                 if settings.reads_group[index, g] == 1:
                     if is_miss:
                         watch.groups[g].misses += 1.0
-                    elif conflict < DISPUTED:
+                    elif conflict < FEWEST:
                         confirm(watch.groups[g])
     report_health(watch, report)

@@ -11,6 +11,7 @@ from mcuf_nb.kernels.config import (
     CHECKPOINTS,
     FIRST_CONSTRAINT,
     HAS_AUX,
+    HAS_START_SPAN,
     HOLDS_INPUTS,
     INPUT_START,
     INPUTS,
@@ -20,7 +21,7 @@ from mcuf_nb.kernels.config import (
 )
 from mcuf_nb.kernels.estimate import copy_estimate
 from mcuf_nb.kernels.layout import Checkpoint, Event, History, Memory, Reals, Settings
-from mcuf_nb.kernels.step import advance, assimilate
+from mcuf_nb.kernels.step import advance, assimilate, hold_inputs
 from mcuf_nb.status import Status
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ def save(kf: Memory, checkpoint: Checkpoint) -> None:
         checkpoint.t_error = kf.context.t_error
     if INPUT_START or SENSOR_STARTS:
         checkpoint.starting = kf.context.starting
+    if HAS_START_SPAN:
+        copy(kf.spans, checkpoint.spans)
 
 
 def restore(checkpoint: Checkpoint, kf: Memory) -> None:
@@ -53,6 +56,8 @@ def restore(checkpoint: Checkpoint, kf: Memory) -> None:
         kf.context.t_error = checkpoint.t_error
     if INPUT_START or SENSOR_STARTS:
         kf.context.starting = checkpoint.starting
+    if HAS_START_SPAN:
+        copy(checkpoint.spans, kf.spans)
 
 
 def drop_oldest_segment(settings: Settings, history: History) -> None:
@@ -169,6 +174,10 @@ def catch_up(kf: Memory, place: int) -> Status:
             break
         if history.entries[k].checkpoint >= 0:
             first = k
+    # A predict over no time leaves no event, but its inputs hold.
+    if HOLDS_INPUTS:
+        for i in range(INPUTS):
+            history.held[i] = kf.context.u[i]
     restore(history.checkpoints[history.entries[first].checkpoint], kf)
     status = Status.OK
     nis = -1.0
@@ -188,6 +197,8 @@ def catch_up(kf: Memory, place: int) -> Status:
             rejected = report.rejected
             if ON_HOST:
                 copy(report.residuals, history.residuals)
+    if HOLDS_INPUTS:
+        hold_inputs(history.held, kf.context)
     report.nis = nis
     report.iterations = iterations
     report.rejected = rejected

@@ -4,17 +4,15 @@
 from typing import TYPE_CHECKING
 
 from mcuf_nb.kernels.config import E
+from mcuf_nb.kernels.constants import FREEDOM, OUTLIER
 from mcuf_nb.kernels.elementary import exp, log
 from mcuf_nb.kernels.kalman import begin_correction, end_correction, take_rows, undo_correction
 from mcuf_nb.kernels.layout import Estimate, Fit, Measurement, Settings, Workspace
 from mcuf_nb.kernels.measurement import beyond_gate, choose_noise, decorrelate, normalised_innovation_squared
-from mcuf_nb.kernels.rows import OUTLIER
 from mcuf_nb.status import Status
 
 if TYPE_CHECKING:
     from mcuf_nb.kernels.provided import copy
-
-FREEDOM = 2.0  # degrees of freedom of the Student's t by which both tracks are scored
 
 
 def states_outliers(settings: Settings, sensor: int) -> bool:

@@ -3,6 +3,7 @@
 from mcuf_nb.kernels.config import (
     FIRST_CONSTRAINT,
     HAS_CONSTRAINTS,
+    HAS_START_SPAN,
     HOLDS_INPUTS,
     INPUT_START,
     INPUTS,
@@ -16,7 +17,14 @@ from mcuf_nb.kernels.health import watch_sample, watch_time
 from mcuf_nb.kernels.layout import Context, Memory, Reals
 from mcuf_nb.kernels.measurement import clear_report, drop_missing, load_noise
 from mcuf_nb.kernels.predict import advance_time, predict_estimate
-from mcuf_nb.kernels.start import awaits_inputs, start_from_inputs, start_from_sample
+from mcuf_nb.kernels.start import (
+    advance_spans,
+    awaits_inputs,
+    awaits_sensor_start,
+    is_within_span,
+    start_from_inputs,
+    start_from_sample,
+)
 from mcuf_nb.kernels.update import update_estimate
 from mcuf_nb.status import Status
 
@@ -30,13 +38,13 @@ def correct(kf: Memory, sensor: int, y: Reals, aux: Reals) -> Status:
     """Update with the rows that have been taken up."""
     work = kf.work
     rows = work.measurement.used
-    # A row that has no finite prediction has missed.
-    work.missed = rows
     if kf.settings.guarded == 1:
         status = guarded_update(kf, sensor, y, aux)
     else:
         status = update_estimate(kf.estimate, kf.settings, kf.context, sensor, y, aux, work, kf.report)
-    watch_sample(kf.settings, work.measurement, rows, work.missed, kf.watch, kf.report)
+    watch_sample(
+        kf.settings, work.measurement, rows, rows if status == Status.FAILED else work.missed, kf.watch, kf.report
+    )
     return status
 
 
@@ -55,8 +63,11 @@ def advance(kf: Memory, dt: float, u: Reals) -> Status:
     """Move the filter on by a dt that is not negative."""
     if HOLDS_INPUTS:
         hold_inputs(u, kf.context)
-    if INPUT_START and awaits_inputs(kf.context):
-        start_from_inputs(kf.settings, u, kf.work, kf.context, kf.estimate)
+    if HAS_START_SPAN:
+        advance_spans(dt, kf.spans)
+    if INPUT_START and awaits_inputs(kf.context.starting):
+        if start_from_inputs(kf.settings, kf.context, dt, u, kf.work, kf.spans, kf.estimate):
+            kf.context.starting &= ~1
         if TIMED:
             advance_time(kf.context, dt)
         return Status.OK
@@ -80,8 +91,11 @@ def assimilate(kf: Memory, sensor: int, y: Reals, aux: Reals, R: Reals, has_R: b
     clear_report(kf.report)
     load_noise(kf.settings, sensor, aux, R, has_R, kf.settings.R_scale[sensor], measurement)
     drop_missing(kf.settings, sensor, y, aux, measurement)
-    if measurement.used == 0 or (INPUT_START and awaits_inputs(kf.context)):
+    if measurement.used == 0 or (INPUT_START and awaits_inputs(kf.context.starting)):
         return Status.SKIPPED
-    if SENSOR_STARTS:
-        start_from_sample(kf.settings, sensor, y, aux, kf.work, kf.context, kf.estimate)
+    if SENSOR_STARTS and awaits_sensor_start(kf.context.starting, sensor):
+        if start_from_sample(kf.settings, kf.context, sensor, y, aux, kf.work, kf.spans, kf.estimate):
+            kf.context.starting &= ~(2 << sensor)
+        if HAS_START_SPAN and is_within_span(kf.context.starting, sensor, kf.spans):
+            return Status.SKIPPED
     return correct(kf, sensor, y, aux)

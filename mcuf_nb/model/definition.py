@@ -56,6 +56,8 @@ class Model(Record):
         linearise: How `guarded` linearises this model unless told otherwise: "jacobian" or "sigma".
         substep: `f` is applied in equal steps no longer than this, in seconds.
         max_substeps: Bounds a predict's time. A longer gap is crossed in longer sub-steps, with the status `COARSE`.
+        start_span: Seconds of samples that each start takes, the model's and the sensors'. The state is the mean of
+            what the start gives for each of them, carried on by `f`.
 
     Raises:
         InputError: An argument cannot be used, or a function cannot be traced. The message names it.
@@ -78,6 +80,7 @@ class Model(Record):
     derived: tuple[str, ...] = ()
     constraints: Mapping[str, Sensor] = _NONE
     linearise: str | None = None
+    start_span: float = 0.0
     starts_itself: bool = False  # whether the first samples will set x
 
     def __init__(
@@ -102,6 +105,7 @@ class Model(Record):
         linearise: str | None = None,
         substep: float | None = None,
         max_substeps: int = MAX_SUBSTEPS,
+        start_span: float = 0.0,
     ) -> None:
         own = vars(self)
         own["f"], own["states"] = f, checks.names("states", states, MAX_STATES, least=1)
@@ -119,6 +123,9 @@ class Model(Record):
         own["P0"] = checks.frozen(checked_covariance(self, "P0", P0))
         own["_programs"] = self._trace(Q, Q_per_second, input_noise, start, derived)
         own["starts_itself"] = start is not None or any(sensor.start for sensor in sensors.values())
+        own["start_span"] = checks.number("start_span", start_span, 0.0, 1e9)
+        if start_span and not self.starts_itself:
+            raise InputError("start_span needs a start, of the model or of a sensor")
         own.update(noise_at(self, self.parameters))
 
     def _trace(self, Q: Any, per_second: Any, input_noise: Any, start: Any, derived: Mapping[str, Any]) -> Programs:

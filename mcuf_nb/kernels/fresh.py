@@ -1,0 +1,142 @@
+"""A fresh start, which runs while an output is in dispute. To it, all that the filter has learnt may be wrong.
+
+It begins as the filter did, from x0, P0 and the model's starts. The truth may have gone far from x0 since then, so
+its first samples widen P by as much as they miss. It is judged by the size of its misses alone, since a wide P would
+make any miss look likely.
+"""
+
+# mypy: warn-return-any=False
+from typing import TYPE_CHECKING
+
+from mcuf_nb.kernels.config import EVERY_START, HAS_START_SPAN, INPUT_START, SENSOR_STARTS, SENSORS, STARTS, E, N
+from mcuf_nb.kernels.constants import ABSURD, FAR, MISFIT_WEIGHT, OFFSET_EVIDENCE, PROBATION
+from mcuf_nb.kernels.elementary import log
+from mcuf_nb.kernels.evidence import drop, is_convincing
+from mcuf_nb.kernels.kalman import begin_correction, end_correction
+from mcuf_nb.kernels.layout import Estimate, Hypothesis, Measurement, Memory, Reals, Settings, Youth
+from mcuf_nb.kernels.measurement import is_used, predict_variances
+from mcuf_nb.kernels.predict import predict_estimate
+from mcuf_nb.kernels.rows import apply_gain, kalman_gain, linearise_narrowly, load_row, row_at, separate_rows
+from mcuf_nb.kernels.start import (
+    advance_spans,
+    awaits_inputs,
+    awaits_sensor_start,
+    is_within_span,
+    start_from_inputs,
+    start_from_sample,
+)
+from mcuf_nb.kernels.unscented import state_of
+from mcuf_nb.status import Status
+
+if TYPE_CHECKING:
+    from mcuf_nb.kernels.provided import sqrt
+
+
+def begin_fresh_start(settings: Settings, estimate: Estimate, youth: Youth, fresh: Hypothesis) -> None:
+    """At x0 and at the estimate by turns: x0 escapes a wrong solution, and the estimate serves far from x0."""
+    for i in range(N):
+        fresh.estimate.x[i] = estimate.x[i] if youth.from_estimate == 1 else settings.first_x[i]
+    for i in range(E):
+        if settings.is_bias[i] == 1:
+            fresh.estimate.x[state_of(settings, i)] = settings.first_x[state_of(settings, i)]
+    youth.from_estimate = 1 - youth.from_estimate
+    youth.age = 0.0
+    for i in range(E):
+        for j in range(E):
+            fresh.estimate.P[i, j] = settings.first_P[i * E + j]
+    for sensor in range(SENSORS):
+        youth.rows[sensor] = 0.0
+    if INPUT_START or SENSOR_STARTS:
+        youth.starting = EVERY_START
+    if HAS_START_SPAN:
+        for start in range(STARTS):
+            youth.spans.count[start] = 0.0
+            youth.spans.elapsed[start] = 0.0
+    fresh.is_running = 1
+
+
+def predict_fresh_start(kf: Memory, dt: float, u: Reals) -> None:
+    fresh = kf.robust.fresh
+    youth = kf.robust.youth
+    youth.age += dt
+    if HAS_START_SPAN:
+        advance_spans(dt, youth.spans)
+    if INPUT_START and awaits_inputs(youth.starting):
+        if start_from_inputs(kf.settings, kf.context, dt, u, kf.work, youth.spans, fresh.estimate):
+            youth.starting &= ~1
+    elif (
+        predict_estimate(fresh.estimate, kf.settings, kf.context, dt, u, kf.settings.Q_scale, kf.work) == Status.FAILED
+    ):
+        drop(fresh)
+
+
+def misfit(measurement: Measurement) -> float:
+    """The sum over the rows of log(1 + innovation^2 / R). One that is absurd, or no number, counts as just absurd."""
+    total = 0.0
+    for k in range(measurement.m):
+        if is_used(measurement, k):
+            square = measurement.innovation[k] * measurement.innovation[k] / measurement.R[k, k]
+            total += log(1.0 + (square if square < 1.0 / ABSURD else 1.0 / ABSURD))
+    return total
+
+
+def widen(settings: Settings, factor: float, estimate: Estimate) -> None:
+    """Multiply each deviation but those of biases and directions."""
+    for i in range(E):
+        if settings.can_widen[i] == 1:
+            for j in range(E):
+                estimate.P[i, j] *= factor
+                estimate.P[j, i] *= factor
+
+
+def allow_for_misses(settings: Settings, is_young: bool, measurement: Measurement, estimate: Estimate) -> None:
+    """Blame each far miss on P while the start is young, and on the sample after that."""
+    widest = 1.0
+    for k in range(measurement.m):
+        square = measurement.innovation[k] * measurement.innovation[k]
+        variance = measurement.variance[k] + measurement.R[k, k]
+        if not ABSURD * square <= variance:
+            measurement.used &= ~(1 << k)
+        elif is_used(measurement, k) and square > FAR * variance:
+            if not is_young:
+                measurement.R[k, k] += square / FAR - variance
+            elif square > widest * measurement.variance[k] and measurement.variance[k] > 0.0:
+                widest = square / measurement.variance[k]
+    if widest > 1.0:
+        widen(settings, sqrt(widest), estimate)
+
+
+def update_fresh_start(kf: Memory, sensor: int, y: Reals, aux: Reals) -> bool:
+    """Update with the sample, whose misfit to the estimate is in work.findings. True if it is to be adopted."""
+    fresh = kf.robust.fresh
+    youth = kf.robust.youth
+    work = kf.work
+    measurement = work.measurement
+    if INPUT_START and awaits_inputs(youth.starting):
+        return False
+    if SENSOR_STARTS and awaits_sensor_start(youth.starting, sensor):
+        if start_from_sample(kf.settings, kf.context, sensor, y, aux, work, youth.spans, fresh.estimate):
+            youth.starting &= ~(2 << sensor)
+        if HAS_START_SPAN and is_within_span(youth.starting, sensor, youth.spans):
+            return False
+    linearise_narrowly(kf.settings, kf.context, sensor, y, aux, work, fresh.estimate)
+    advantage = work.findings.misfit - misfit(measurement)
+    is_young = youth.rows[sensor] < float(E)
+    youth.rows[sensor] += float(measurement.m)
+    predict_variances(fresh.estimate, measurement)
+    allow_for_misses(kf.settings, is_young, measurement, fresh.estimate)
+    separate_rows(measurement, work.findings)
+    begin_correction(fresh.estimate, work.spare, work.correction)
+    for place in range(measurement.m):
+        k = row_at(work.findings, place)
+        if is_used(measurement, k):
+            load_row(fresh.estimate, k, work)
+            kalman_gain(work.row, work.gain)
+            apply_gain(k, work, fresh.estimate)
+    if end_correction(work.correction, work.spare, fresh.estimate) == Status.FAILED:
+        drop(fresh)
+        return False
+    # Where the estimate has not missed, to predict better is only to follow the noise more closely.
+    most = OFFSET_EVIDENCE if work.missed != 0 else 0.0
+    is_better = not is_young and is_convincing(sensor, MISFIT_WEIGHT * advantage, most, kf.robust, fresh)
+    return is_better and youth.age >= PROBATION
