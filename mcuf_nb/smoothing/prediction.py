@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,11 +29,11 @@ class Moves(Rows):
 
 
 class Predictor:
-    """Linearises as the filter does, so that its predictions are the filter's but for rounding."""
+    """Linearises as the filter does, so that its predictions are the filter's but for rounding and the bounds."""
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self._model, self._equations, self._tuning = model, Equations(model), plan.tuning(model, settings)
-        self._space = self._equations.space
+        self._space = replace(self._equations.space, bounds=())
         is_linear = self._equations.is_linear(programs(model).motion, self._space)
         self._by_points = uses_sigma_points(model, settings) and not is_linear
 

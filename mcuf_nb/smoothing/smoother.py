@@ -9,6 +9,7 @@ from mcuf_nb.events import Array, Events, Rows
 from mcuf_nb.model import state_space
 from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.smoothing.backward import Links, links_of, sweep_back
+from mcuf_nb.smoothing.bounds import Bounded, bounded_rows, restore_held, without_held
 from mcuf_nb.smoothing.linalg import covering
 from mcuf_nb.smoothing.order import in_order
 from mcuf_nb.smoothing.prediction import Moves, Predictor
@@ -52,18 +53,23 @@ def smooth(
     P = np.empty((len(events), size) if variances_only else (len(events), size, size), settings.precision)
     times = float(engine.memory["context"]["t"]) + np.cumsum(events.dt.clip(0))
     predict, space, later = Predictor(model, settings), state_space(model), None
+    bounded: list[Bounded] = []
     for done, (rows, checkpoint) in enumerate(zip(blocks[::-1], checkpoints[::-1], strict=False)):
         own.raw[...] = checkpoint
         reach = slice(rows.start, rows.stop + 1)  # with the first event of the block after
         filtered = _run(own, events[reach])
         with np.errstate(all="ignore"):
-            links = _links(own, predict, filtered, events[reach], times[reach])
+            links, linked = _links(own, predict, filtered, events[reach], times[reach])
+            bounded.append(linked)
             shifts, covariances = sweep_back(links, *(later or (np.zeros((size, 1)), filtered.P[-1])))
             later = shifts[0], covariances[0]
             x[rows] = space.retract(filtered.x, shifts[:, :, 0])[:length]
             covariances = _symmetric(covariances[:length])
             P[rows] = np.diagonal(covariances, axis1=1, axis2=2) if variances_only else covariances
         progress((done + 1) / len(blocks))
+    if space.bounds and bounded:
+        variance = P if variances_only else np.einsum("kii->ki", P)  # a view that can be written
+        restore_held(space, Bounded.join(bounded[::-1]), x[1:], variance[1:])
     return x[records], P[records]
 
 
@@ -78,16 +84,21 @@ def _run(engine: Engine, events: Events) -> _Filtered:
     return _Filtered(steps.x.astype(float), steps.P.astype(float), np.full(len(events), started or awaited & 1 == 1))
 
 
-def _links(engine: Engine, predict: Predictor, filtered: _Filtered, events: Events, times: Array) -> Links:
-    """From each event to the one after it."""
+def _links(
+    engine: Engine, predict: Predictor, filtered: _Filtered, events: Events, times: Array
+) -> tuple[Links, Bounded]:
+    """From each event to the one after it; and the bounded states at that one."""
     space, before, after = state_space(engine.model), filtered[:-1], filtered[1:]
     moves = Moves(before.x, before.P, times[:-1], events.dt[1:], events.u[1:])
     x, P, cross = before.x.copy(), before.P.copy(), before.P.copy()
+    is_held = np.zeros(P.shape[:2], bool)
     if len(rows := np.flatnonzero(moves.dt > 0)):
-        moved = predict(moves[rows])
+        unclipped, *covariances = predict(moves[rows])
+        moved = space.clip(unclipped), *covariances, (space.clip(unclipped) != unclipped)[:, space.row_places]
         # The filter undoes a predict that has no finite result.
         finite = np.isfinite(moved[0]).all(axis=1) & np.isfinite(moved[1]).all(axis=(1, 2))
-        x[rows[finite]], P[rows[finite]], cross[rows[finite]] = (part[finite] for part in moved)
+        rows = rows[finite]
+        x[rows], P[rows], cross[rows], is_held[rows] = (part[finite] for part in moved)
     # The filter's rounding is process noise too. Without it, a motion that decays would amplify it on the way back.
     rounding = (np.finfo(engine.settings.precision).eps * x[:, space.row_places]) ** 2
     P += rounding[:, :, None] * np.eye(P.shape[1])
@@ -99,8 +110,12 @@ def _links(engine: Engine, predict: Predictor, filtered: _Filtered, events: Even
         jumps = correction[rows] / _SURPRISE
         P[rows] = covering(P[rows], after.P[rows] + jumps[:, :, None] * jumps[:, None, :])
     cut = after.is_start | ~np.isfinite(P).all(axis=(1, 2)) | ~np.isfinite(correction).all(axis=1)
-    P[cut], cross[cut], correction[cut] = 0.0, 0.0, 0.0
-    return links_of(before.P, cross, P, correction)
+    P[cut], cross[cut], correction[cut], is_held[cut] = 0.0, 0.0, 0.0, False
+    if len(rows := np.flatnonzero(is_held.any(axis=1))):
+        P[rows], cross[rows] = without_held(P[rows], cross[rows], is_held[rows])
+    own = bounded_rows(space)
+    bounded = Bounded(after.x[:, space.row_places][:, own], after.P[:, own, own], is_held[:, own], cut | (moves.dt > 0))
+    return links_of(before.P, cross, P, correction), bounded
 
 
 def _symmetric(P: Array) -> Array:
