@@ -24,6 +24,7 @@ class _Filtered(Rows):
     x: Array  # after each event
     P: Array
     is_start: Array  # the event set x from a sample, or waited for one, so it did not follow from the event before
+    resets: Array  # where this count changes, another hypothesis replaced the estimate
 
 
 def smooth(
@@ -81,7 +82,9 @@ def _run(engine: Engine, events: Events) -> _Filtered:
     if started and len(events) > 1:
         engine.raw[...] = before
         return _Filtered.join([_run(engine, events[: len(events) // 2]), _run(engine, events[len(events) // 2 :])])
-    return _Filtered(steps.x.astype(float), steps.P.astype(float), np.full(len(events), started or awaited & 1 == 1))
+    assert steps.resets is not None  # the host reports them
+    is_start = np.full(len(events), started or awaited & 1 == 1)
+    return _Filtered(steps.x.astype(float), steps.P.astype(float), is_start, steps.resets)
 
 
 def _links(
@@ -104,12 +107,13 @@ def _links(
     P += rounding[:, :, None] * np.eye(P.shape[1])
     correction = space.difference(after.x, x)
     if engine.settings.kind == "guarded":
-        # It may have changed to a track with more process noise. What its step shows of that noise is counted, or a
-        # manoeuvre would be spread over the time before it.
+        # Its step may show more process noise than was stated. That is counted, or a manoeuvre would be spread over
+        # the time before it.
         rows = np.flatnonzero(events.sensor[1:] >= 0)
         jumps = correction[rows] / _SURPRISE
         P[rows] = covering(P[rows], after.P[rows] + jumps[:, :, None] * jumps[:, None, :])
-    cut = after.is_start | ~np.isfinite(P).all(axis=(1, 2)) | ~np.isfinite(correction).all(axis=1)
+    is_replaced = after.is_start | (after.resets != before.resets)
+    cut = is_replaced | ~np.isfinite(P).all(axis=(1, 2)) | ~np.isfinite(correction).all(axis=1)
     P[cut], cross[cut], correction[cut], is_held[cut] = 0.0, 0.0, 0.0, False
     if len(rows := np.flatnonzero(is_held.any(axis=1))):
         P[rows], cross[rows] = without_held(P[rows], cross[rows], is_held[rows])

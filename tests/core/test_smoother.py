@@ -162,3 +162,21 @@ def test_a_start_from_a_sample_is_not_taken_for_a_correction():
 
 def test_no_samples_give_no_rows():
     assert Filter(ROVER, "ekf").smooth([], [], sensor="gps", u=[0, 0]).P.shape == (0, 4, 4)
+
+
+@pytest.mark.parametrize("length", [64, 400])
+@pytest.mark.parametrize("resets", [0, 32767])
+def test_nothing_is_carried_back_across_a_reset(monkeypatch, length, resets):
+    monkeypatch.setattr("mcuf_nb.smoothing.smoother._MOST_ROWS", length)
+    log, truth = drive(400)
+    log["y"][200:, 0] += 200
+    kf = Filter(ROVER)
+    kf._engine.memory["report"]["resets"] = resets
+    smoothed = kf.smooth(**log)
+    reset = np.flatnonzero(smoothed.resets != resets)[0]
+    assert 200 <= reset < 260
+    assert np.abs(smoothed.x[:200, 0] - truth[:200, 0]).max() < 2
+    assert np.abs(smoothed.x[260:, 0] - truth[260:, 0] - 200).max() < 2
+    earlier = Filter(ROVER).smooth(**log | {name: log[name][:reset] for name in ("t", "y", "u")})
+    np.testing.assert_allclose(smoothed.x[:reset], earlier.x, atol=1e-9)
+    np.testing.assert_allclose(smoothed.P[:reset], earlier.P, atol=1e-9)
