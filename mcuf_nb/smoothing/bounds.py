@@ -23,10 +23,10 @@ def without_held(P: Array, cross: Array, is_held: Array) -> tuple[Array, Array]:
     """The predicted P and the cross-covariance, both (K, E, E), with no path back through a held state (K, E).
 
     The filter goes on correcting the other states by their covariance with a held one, which the clip has made false.
-    So the part of their variance that the held states explain is counted again, as process noise.
+    So the part of each variance that the held states explain is counted again, as process noise.
     """
     with_held = P * is_held[:, None, :]
-    explained = with_held @ solve(with_held * is_held[:, :, None], with_held.mT)
+    explained = with_held @ solve(with_held * is_held[:, :, None], with_held.mT) * np.eye(P.shape[1])
     is_free = ~is_held[:, None, :]
     return (P + explained) * is_free * is_free.mT, cross * is_free
 

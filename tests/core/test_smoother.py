@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from mcuf_nb import Filter, Status
+from mcuf_nb import Filter, Model, Sensor, Status
 from mcuf_nb.model import with_start
 from mcuf_nb.runtime.engine import Engine
 from mcuf_nb.settings import KINDS, Settings
@@ -15,6 +15,18 @@ from tests.core.test_late import CART, PLACED, journey
 from tests.core.textbook import Textbook, wrapped
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcuf_nb.HealthWarning")
+
+# The volts show the sum of the charge and a voltage that decays, so all three states are correlated.
+CELL = Model(
+    states=("charge", "polarisation", "bias"),
+    f=lambda x, dt, u: (x[0] + dt * (u[0] + x[2] - 1e-4 * x[0] ** 2), x[1] + dt * (0.3 * u[0] - x[1] / 30), x[2]),
+    inputs="current",
+    bounds={"charge": (0, 1)},
+    Q_per_second=[1e-6, 1e-6, 1e-9],
+    x0=[0.5, 0, 0],
+    P0=[0.01, 1e-4, 1e-6],
+    sensors={"meter": Sensor(lambda x: x[0] + x[1], "volts", 0.03**2)},
+)
 
 
 def drive(count=60, seed=0, noise=1.0):
@@ -28,6 +40,18 @@ def drive(count=60, seed=0, noise=1.0):
     y = np.array(states)[:, :2] + noise * random.normal(size=(count, 2))
     y[random.random(y.shape) < 0.1] = np.nan
     return {"t": dt.cumsum(), "y": y, "u": u, "sensor": "gps"}, np.array(states)
+
+
+def charging(current, seed, Q_scale=1.0):
+    """A log of CELL with a sample each second, and its true states."""
+    random = np.random.default_rng(seed)
+    x, states = CELL.x0 + np.sqrt(CELL.P0.diagonal()) * random.normal(size=3), []
+    for each in current:
+        x = CELL.f(x, 1, [each]) + np.sqrt(Q_scale * np.array([1e-6, 1e-6, 1e-9])) * random.normal(size=3)
+        x[0] = np.clip(x[0], 0, 1)
+        states.append(x)
+    y = np.sum(states, axis=1, where=[True, True, False]) + 0.03 * random.normal(size=len(current))
+    return {"t": np.arange(len(current)) + 1.0, "y": y, "u": current[:, None]}, np.array(states)
 
 
 def conditioned(model, log, Q_scale=1.0):
@@ -180,3 +204,51 @@ def test_nothing_is_carried_back_across_a_reset(monkeypatch, length, resets):
     earlier = Filter(ROVER).smooth(**log | {name: log[name][:reset] for name in ("t", "y", "u")})
     np.testing.assert_allclose(smoothed.x[:reset], earlier.x, atol=1e-9)
     np.testing.assert_allclose(smoothed.P[:reset], earlier.P, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["ukf", "guarded"])
+@pytest.mark.parametrize("Q_scale", [0.0, 1.0])
+@pytest.mark.parametrize(
+    "current",
+    [np.full(600, 0.005), np.full(600, -0.005), np.repeat([0.008, -0.008, 0.008], 200)],
+    ids=["full", "empty", "cycled"],
+)
+def test_a_charge_that_is_held_at_its_bound_is_no_worse_than_the_filters(kind, Q_scale, current):
+    squares = np.zeros((2, 3))
+    for seed in range(8):
+        log, truth = charging(current, seed, Q_scale)
+        for row, call in enumerate((Filter.run, Filter.smooth)):
+            steps = call(Filter(CELL, kind, Q_scale=Q_scale, precision="float32"), **log, check=False)
+            squares[row] += ((steps.x - truth) ** 2).sum(axis=0)
+    ratios = np.sqrt(squares[1] / squares[0])
+    assert ratios[0] < 1
+    # The others gain nothing while the charge is held, so chance may put them on either side of 1.
+    assert ratios[1:].max() < 1.05
+
+
+@pytest.mark.parametrize("kind", ["ekf", "ukf"])
+def test_a_held_state_is_the_filters_while_the_others_are_smoothed(kind):
+    log = manifold.flight()
+    log["u"][:, 3] = -50  # charges by more in a step than any sample takes back
+    log["y"][log["sensor"] == "meter", 0] = 6.45
+    model = with_start(TUMBLER, x0=[*TUMBLER.x0[:6], 1], P0=[0.01, 0.02, 0.03, 1e-3, 0.1, 1e-4])
+    steps, smoothed = (call(Filter(model, kind, Q_scale=0.01), **log) for call in (Filter.run, Filter.smooth))
+    assert steps.x[:, 6].min() < 1
+    np.testing.assert_allclose(smoothed.x[:, 6], steps.x[:, 6], atol=1e-4)
+    np.testing.assert_array_equal(smoothed.variance[1:, 5], steps.variance[1:, 5])
+    assert (smoothed.variance[0, :4] < 0.9 * steps.variance[0, :4]).all()
+    assert np.linalg.eigvalsh(smoothed.P).min() > 0
+
+
+@pytest.mark.parametrize("length", [1, 7])
+def test_a_hold_is_the_same_in_any_blocks_and_for_samples_at_one_time(monkeypatch, length):
+    log, _ = charging(np.repeat([0.03, -0.03], 30), 0)
+    log = {name: np.repeat(rows, 2, axis=0) for name, rows in log.items()}
+    log["y"][::2] -= 0.03
+    whole = Filter(CELL, "ukf", precision="float32").smooth(**log)
+    monkeypatch.setattr("mcuf_nb.smoothing.smoother._MOST_ROWS", length)
+    in_blocks = Filter(CELL, "ukf", precision="float32").smooth(**log)
+    assert whole.x[:, 0].max() == 1
+    for smoothed in (whole, in_blocks):
+        np.testing.assert_allclose(smoothed.x[::2], whole.x[1::2], atol=1e-6)
+        np.testing.assert_allclose(smoothed.P[::2], whole.P[1::2], atol=1e-9)
