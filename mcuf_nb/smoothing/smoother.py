@@ -116,7 +116,7 @@ def _links(
     cut = is_replaced | ~np.isfinite(P).all(axis=(1, 2)) | ~np.isfinite(correction).all(axis=1)
     P[cut], cross[cut], correction[cut], is_held[cut] = 0.0, 0.0, 0.0, False
     if len(rows := np.flatnonzero(is_held.any(axis=1))):
-        # Before it is held, a state follows the others alone. Rounding that widened P must count as noise in them.
+        # With the held state left out, the gain rests on the others, so rounding that widened P must count as noise.
         P[rows], cross[rows] = without_held(covering(P[rows], after.P[rows]), cross[rows], is_held[rows])
     own = bounded_rows(space)
     bounded = Bounded(after.x[:, space.row_places][:, own], after.P[:, own, own], is_held[:, own], cut | (moves.dt > 0))

@@ -252,3 +252,15 @@ def test_a_hold_is_the_same_in_any_blocks_and_for_samples_at_one_time(monkeypatc
     for smoothed in (whole, in_blocks):
         np.testing.assert_allclose(smoothed.x[::2], whole.x[1::2], atol=1e-6)
         np.testing.assert_allclose(smoothed.P[::2], whole.P[1::2], atol=1e-9)
+
+
+def test_rounding_during_a_hold_does_not_spread_to_the_charge_and_the_bias():
+    """With no process noise, the variance of the polarisation decays until float32 cannot resolve it."""
+    squares = np.zeros((2, 2))
+    for seed in range(4):
+        log, truth = charging(np.full(900, 0.002), seed, Q_scale=0)
+        assert (truth[450:, 0] == 1).all()
+        for row, call in enumerate((Filter.run, Filter.smooth)):
+            steps = call(Filter(CELL, "ukf", Q_scale=0, precision="float32"), **log, check=False)
+            squares[row] += ((steps.x - truth)[:, [0, 2]] ** 2).sum(axis=0)
+    assert (squares[1] < squares[0]).all()
