@@ -5,19 +5,22 @@ import shutil
 import numpy as np
 import pytest
 
-from mcuf_nb import Status, builtin_model
+from mcuf_nb import Status
 from mcuf_nb.settings import Settings
 from targets.export import library_files
 from tests.emulator.conftest import emulated, ranges
-from tests.release.cases import CALLER_CASES, STEPWISE, STORED, build_caller, stored
+from tests.release.cases import CALLER_CASES, RELEASES, STEPWISE, STORED, build_caller, called_filter, stored
 
 with_and_without_its_header = pytest.mark.parametrize("files", [["mcuf.c", "mcuf.h"], ["mcuf.c"]], ids=len)
 
 
-@pytest.mark.parametrize(("kind", "precision"), CALLER_CASES)
-def test_a_program_for_the_released_header_builds_and_gives_the_same(tmp_path, kind, precision):
-    files = library_files(builtin_model("wheeled_robot"), Settings(kind, precision=precision))
-    got, expected = np.array(build_caller(tmp_path, files, kind)), np.array(stored("caller")[f"{kind} {precision}"])
+@pytest.mark.parametrize(
+    ("release", "kind", "precision"), [(release, *case) for release in RELEASES for case in CALLER_CASES[release]]
+)
+def test_a_program_for_the_released_header_builds_and_gives_the_same(tmp_path, release, kind, precision):
+    files = library_files(*called_filter(release, kind, precision))
+    got = np.array(build_caller(tmp_path, files, kind, release))
+    expected = np.array(stored("caller", release)[f"{kind} {precision}"])
     (status, iterations, rejected, nis), x, P = got[:, :4].T, got[:, 4:8], got[:, 8:].reshape(-1, 4, 4)
     released_P = expected[:, 8:].reshape(-1, 4, 4)
     deviation = np.sqrt(np.diagonal(released_P, axis1=1, axis2=2))

@@ -1,4 +1,4 @@
-"""Filters, models and steps that the release pickled."""
+"""Filters, models and steps that the releases pickled."""
 
 import copy
 import pickle
@@ -7,13 +7,21 @@ import numpy as np
 import pytest
 
 from mcuf_nb import Filter
-from tests.release.cases import STORED, state_of, stored
+from tests.release.cases import RELEASES, STORED, state_of, stored
 
-# No other test compiles these models.
-FILTERS = [
-    pytest.param(path.stem, marks=[pytest.mark.slow] if path.stem.startswith(("crane", "falling_body")) else [])
-    for path in sorted(STORED.glob("filters/*.pickle"))
-]
+
+def samples(folder):
+    """Of every release. No other test compiles the slow ones' models."""
+    return [
+        pytest.param(
+            path.relative_to(STORED).with_suffix("").as_posix(),
+            marks=[pytest.mark.slow] if path.stem.startswith(("crane", "falling_body")) else [],
+        )
+        for path in sorted(STORED.rglob(f"{folder}/*.pickle"))
+    ]
+
+
+FILTERS = samples("filters")
 
 
 def opened(name):
@@ -30,14 +38,16 @@ def play(kf, calls):
 def assert_near(got, expected, share):
     """Within that share of the release's standard deviations."""
     deviation = np.sqrt(np.diagonal(expected["P"]))
-    assert (np.abs(np.subtract(got["x"], expected["x"])) <= share * deviation).all()
+    # A rotation has more states than rows of P.
+    allowed = deviation if len(deviation) == len(expected["x"]) else deviation.min()
+    assert (np.abs(np.subtract(got["x"], expected["x"])) <= share * allowed).all()
     assert (np.abs(np.subtract(got["P"], expected["P"])) <= share * np.outer(deviation, deviation)).all()
     assert got["t"] == pytest.approx(expected["t"], rel=1e-12)
 
 
 @pytest.mark.parametrize("name", FILTERS)
 def test_a_filter_opens_as_it_was_stored(name):
-    kf, facts = opened(f"filters/{name}"), stored(f"filters/{name}")
+    kf, facts = opened(name), stored(name)
     np.testing.assert_equal(state_of(kf), facts["stored"])
     assert kf.x.dtype == facts["settings"].get("precision", "float64")
     assert facts["kind"] in repr(kf)
@@ -47,7 +57,7 @@ def test_a_filter_opens_as_it_was_stored(name):
 
 @pytest.mark.parametrize("name", FILTERS)
 def test_a_filter_goes_on_as_it_would_have(name):
-    kf, facts = opened(f"filters/{name}"), stored(f"filters/{name}")
+    kf, facts = opened(name), stored(name)
     twins = [copy.deepcopy(kf), pickle.loads(pickle.dumps(kf))]
     after = play(kf, facts["calls"])
     # The paper's filters differ by rounding alone. The rules of guarded may change, but these samples are clean.
@@ -57,15 +67,17 @@ def test_a_filter_goes_on_as_it_would_have(name):
         np.testing.assert_equal(play(twin, facts["calls"]), after)
 
 
-@pytest.mark.parametrize("name", ["pendulum", "rover", "mixed"])
+@pytest.mark.parametrize("name", samples("models"))
 def test_a_model_opens_and_gives_the_same_filter(name):
-    model, facts = opened(f"models/{name}"), stored(f"models/{name}")
+    model, facts = opened(name), stored(name)
     assert repr(model) == facts["repr"]
-    assert_near(play(Filter(pickle.loads(pickle.dumps(model)), "ukf"), facts["calls"]), facts["after"], 1e-9)
+    kf = Filter(pickle.loads(pickle.dumps(model)), facts.get("kind", "ukf"), **facts.get("settings", {}))
+    assert_near(play(kf, facts["calls"]), facts["after"], 1e-9)
 
 
-def test_steps_open_and_can_be_sliced():
-    steps = opened("steps")
-    for name, column in stored("steps").items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_steps_open_and_can_be_sliced(release):
+    steps = opened(f"{RELEASES[release]}steps")
+    for name, column in stored("steps", release).items():
         assert getattr(steps[1:], name).tolist() == column[1:]
     assert steps.variance.shape == (3, 2)

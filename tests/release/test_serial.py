@@ -1,4 +1,4 @@
-"""An exchange between the release's host and its firmware. Today's host and today's firmware each take one side."""
+"""An exchange between a release's host and its firmware. Today's host and today's firmware each take one side."""
 
 import ast
 import subprocess
@@ -16,9 +16,8 @@ from targets.link import SerialTarget
 from targets.link.frames import decode
 from targets.link.protocol import Match, recognise
 from targets.link.released import released_hash, released_traces
-from tests.core.problems import PENDULUM, ROVER
 from tests.link.boards import build_board
-from tests.release.cases import CRANE, EXPORTED_KINDS, STEPWISE, STORED, TUNED, stored
+from tests.release.cases import EXPORTED_KINDS, RELEASES, STEPWISE, STORED, hashed_filters, stored
 
 MODEL = builtin_model("range_2d")
 EVENTS = Events(**{name: np.array(column) for name, column in stored("serial/events").items()})
@@ -38,9 +37,10 @@ OTHER_FILTERS = {
 }
 
 
-def exchange(kind):
+def exchange(release, kind):
     """The answer to each request, as they were on the wire."""
-    frames = [bytes.fromhex(line[2:]) for line in (STORED / f"serial/{kind}.txt").read_text().splitlines()]
+    lines = (STORED / RELEASES[release] / f"serial/{kind}.txt").read_text().splitlines()
+    frames = [bytes.fromhex(line[2:]) for line in lines]
     return dict(zip(frames[::2], frames[1::2], strict=True))
 
 
@@ -55,8 +55,8 @@ def records(answers):
 class Recording:
     """A port that knows only the very bytes that the release's host sent."""
 
-    def __init__(self, kind):
-        self._answers, self._due = exchange(kind), b""
+    def __init__(self, release, kind):
+        self._answers, self._due = exchange(release, kind), b""
 
     def write(self, data):
         self._due = self._answers[data]
@@ -68,27 +68,36 @@ class Recording:
         pass
 
 
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return request.param
+
+
 @pytest.fixture
-def released_board(monkeypatch):
+def released_board(monkeypatch, release):
     def connect(kind, model=MODEL, **settings):
         monkeypatch.setattr("secrets.randbits", lambda bits: 2**32 - 4)
-        monkeypatch.setattr("targets.link.serial_target._SerialPort", lambda *arguments: Recording(kind))
+        monkeypatch.setattr("targets.link.serial_target._SerialPort", lambda *arguments: Recording(release, kind))
         return SerialTarget(model, Settings(kind, precision="float32", **settings), TargetOptions(port="recording"))
 
     return connect
 
 
 @pytest.mark.parametrize("kind", EXPORTED_KINDS)
-def test_released_firmware_connects_and_runs(released_board, kind):
+def test_released_firmware_connects_and_runs(released_board, release, kind):
     with released_board(kind) as target:
         steps = target.run(EVENTS).steps
-    assert steps.x.tolist() == records(messages(exchange(kind).values()))["x"].tolist()
+    assert steps.x.tolist() == records(messages(exchange(release, kind).values()))["x"].tolist()
     assert target.facts().mismatch is None
 
 
-def test_todays_firmware_answers_the_released_hosts_bytes(tmp_path):
-    recorded = exchange("mcuf")
-    board = build_board(MODEL, Settings("mcuf", precision="float32"), tmp_path)
+@pytest.fixture(scope="module")
+def board(tmp_path_factory):
+    return build_board(MODEL, Settings("mcuf", precision="float32"), tmp_path_factory.mktemp("board"))
+
+
+def test_todays_firmware_answers_the_released_hosts_bytes(board, release):
+    recorded = exchange(release, "mcuf")
     done = subprocess.run([board, "--stdio"], input=b"".join(recorded), capture_output=True, check=True)
     got, expected = messages([done.stdout]), messages(recorded.values())
     assert [message[:2] for message in got] == [message[:2] for message in expected]
@@ -99,12 +108,14 @@ def test_todays_firmware_answers_the_released_hosts_bytes(tmp_path):
         assert records(got)[name][:7] == pytest.approx(records(expected)[name][:7], rel=1e-3, abs=1e-4)
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])
 def test_its_paper_filters_are_compared_within_the_tolerance(released_board):
     with released_board("mcuf") as target:
         assert "first release" in target.facts().warnings[0]
         assert target.facts().parity == STEPWISE
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])
 def test_its_guarded_filter_is_never_said_to_agree_with_the_host(released_board):
     with released_board("guarded") as target:
         target.run(EVENTS)
@@ -119,13 +130,11 @@ def test_it_is_refused_for_any_other_filter(released_board, kind, other):
         released_board(kind, **other)
 
 
-@pytest.mark.parametrize("name", stored("hashes"))
-def test_the_released_hash_of_each_model_is_known(name):
-    model = {"pendulum": PENDULUM, "rover": ROVER, "crane": CRANE}.get(name) or builtin_model(name)
-    kinds = ("ekf", "hekf", "ukf", "hukf", "mcuf", "guarded")
-    tunings = [Settings(kind, **more) for more in ({}, TUNED) for kind in kinds]
-    for released, settings in zip(stored("hashes")[name], tunings, strict=True):
-        assert recognise(int(released, 16), model, settings) == Match.RELEASED
+@pytest.mark.parametrize(("release", "name"), [(each, name) for each in RELEASES for name in stored("hashes", each)])
+def test_the_released_hash_of_each_model_is_known(release, name):
+    model, tunings = hashed_filters(release, name)
+    for released, settings in zip(stored("hashes", release)[name], tunings, strict=True):
+        assert recognise(int(released, 16), model, settings) == (Match.RELEASED if release == "0.1.0" else Match.EXACT)
 
 
 @pytest.mark.parametrize(("name", "traces"), released_traces().items(), ids=released_traces())

@@ -1,9 +1,10 @@
-"""The names, signatures and flags of the release, and the Python of its manual."""
+"""The names, signatures and flags of each release, and the Python of the first one's manual."""
 
 import pytest
 
-from mcuf_nb import Filter, Status, builtin_model
-from tests.release.cases import STORED, TUNED, flags, signatures, stored
+from mcuf_nb import Filter, Status, builtin_model, rotations
+from mcuf_nb.settings import Settings
+from tests.release.cases import RELEASES, STORED, TUNED, TUNED_LATER, flags, signatures, stored
 
 POSITIONAL = "POSITIONAL_OR_KEYWORD"
 
@@ -23,9 +24,10 @@ def accepts(today, released):
     return all(default is not None or kind.startswith("VAR") for name, kind, default in today if name not in known)
 
 
-def test_every_name_is_there_and_takes_the_same_calls():
-    today = signatures()
-    for name, released in stored("signatures").items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_is_there_and_takes_the_same_calls(release):
+    today = signatures([rotations])
+    for name, released in stored("signatures", release).items():
         assert name in today
         if isinstance(released, list):
             assert accepts(today[name], released), name
@@ -33,14 +35,16 @@ def test_every_name_is_there_and_takes_the_same_calls():
             assert today[name] == released, name
 
 
-@pytest.mark.parametrize(("command", "released"), stored("flags").items())
+@pytest.mark.parametrize(("command", "released"), [row for each in RELEASES for row in stored("flags", each).items()])
 def test_every_flag_is_there(command, released):
     assert released.items() <= flags(command).items()
 
 
 def test_every_setting_and_built_in_model_is_there():
     assert Filter(builtin_model("range_2d"), "mcuf", precision="float32", **TUNED).status == Status.OK
-    for name in ("falling_body", "ungm", "range_2d", "altimeter", "wheeled_robot", "radar_2d"):
+    assert TUNED_LATER.items() <= vars(Settings(**TUNED_LATER)).items()
+    first = ("falling_body", "ungm", "range_2d", "altimeter", "wheeled_robot", "radar_2d")
+    for name in (*first, "attitude", "gnss_ins"):
         assert builtin_model(name).states
 
 

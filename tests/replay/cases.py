@@ -1,6 +1,7 @@
 """Two small linear models, a textbook Kalman filter for them, and ways to run a scenario."""
 
 import csv
+import json
 from pathlib import Path
 
 import numpy as np
@@ -60,9 +61,26 @@ def statuses(batch):
     return [str(Status(status)) for status in batch.measured.steps.status]
 
 
-def read_steps(folder):
-    with (Path(folder) / "steps.csv").open(encoding="utf-8", newline="") as file:
+def read_steps(folder, name="steps.csv"):
+    with (Path(folder) / name).open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def _key_paths(node, above=()):
+    """Of a summary, less the keys that a run names for itself. A list has those of all its items."""
+    if isinstance(node, list):
+        return {path for item in node for path in _key_paths(item, above)}
+    if not isinstance(node, dict) or above[-1:] in [("cycles_by_function",), ("cycles_by_helper",), ("status",)]:
+        return {above}
+    return {above}.union(*(_key_paths(value, (*above, key)) for key, value in node.items()))
+
+
+def assert_keeps_released_outputs(folder, name):
+    """Release 0.2.0's keys for that stored scenario are all there, and its columns are in their places."""
+    before = json.loads((STORED / f"0.2.0/{name}_summary.json").read_text())
+    assert _key_paths(before) - _key_paths(json.loads((folder / "summary.json").read_text())) == set()
+    columns = list(read_steps(STORED, f"0.2.0/{name}_steps.csv")[0])
+    assert list(read_steps(folder)[0])[: len(columns)] == columns
 
 
 def contents(folder):

@@ -16,7 +16,7 @@ from hil.replay.sources import open_source
 from hil.scenario import load_scenario
 from hil.scenario.overrides import assign, parse_value, split_values
 from mcuf_nb import InputError
-from tests.replay.cases import SCENARIO, STORED, WALK, by_name, replay
+from tests.replay.cases import SCENARIO, STORED, WALK, assert_keeps_released_outputs, by_name, read_steps, replay
 
 ODD = [0, -1, 1, 2, 0.5, 10**30, 1e308, 1e-320, float("nan"), float("inf"), True, "", " ", "x", "\0", "1", "5%", "0 s"]
 ODD += ["1e9 h", ".", "*", [], [[]], [1], [1, 2], ["a", 1], [[1, 2], [3]], [{}], {}, {"": 1}, {"a": {"b": []}}]
@@ -167,6 +167,32 @@ def test_the_stored_summary_still_serves_as_a_baseline():
     assert verdict.passed, verdict
     assert by_name(verdict)["baseline rmse position"].limit == 2 * before["rmse"]["position"]
     assert by_name(verdict)["baseline memory flash"].passed is None
+
+
+def test_the_second_releases_scenarios_open():
+    simulated, guessed = (load_scenario(STORED / "0.2.0" / name) for name in ("simulated.toml", "guessed.toml"))
+    assert (simulated.budget.limits, simulated.settings.gate) == ({"worst_case": 2000, "findings": 0}, None)
+    assert simulated.budget.allow == ("silent", "deadline")
+    assert (guessed.streams[0].time, guessed.streams[0].format.dbc.name) == (("t", "sd"), "bus.dbc")
+
+
+def test_the_second_releases_summary_of_a_core_serves_as_a_baseline():
+    path = STORED / "0.2.0/logged_summary.json"
+    checks = by_name(run_scenario(STORED / "logged.toml", target="host", baseline=path, margin=1))
+    assert checks["baseline rmse position"].limit == 2 * json.loads(path.read_text())["rmse"]["position"]
+    assert (checks["baseline rmse position"].passed, checks["baseline cycles max"].passed) == (True, None)
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_a_papers_filter_writes_what_the_second_release_did(tmp_path):
+    verdict = run_scenario(
+        STORED / "turret.toml", out=tmp_path, smooth=True, baseline=STORED / "0.2.0/turret_summary.json"
+    )
+    assert by_name(verdict)["baseline rmse percent"].passed
+    assert_keeps_released_outputs(tmp_path, "turret")
+    for before, now in zip(read_steps(STORED, "0.2.0/turret_steps.csv"), read_steps(tmp_path), strict=False):
+        for name in before.keys() - {"latency_us", "response_us", "raw_latency_us"}:
+            assert now[name] == before[name] or float(now[name]) == pytest.approx(float(before[name]), abs=1e-9), name
 
 
 def test_a_simulation_samples_each_sensor_at_its_rate_and_follows_its_seed():

@@ -10,7 +10,7 @@ import pytest
 from hil.scenario import load_scenario
 from targets.profile import CORES
 from tests.link.boards import build_board, host_board
-from tests.replay.cases import STORED, contents, read_steps
+from tests.replay.cases import STORED, assert_keeps_released_outputs, contents, read_steps
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 FAULTS = ("--set", 'fault=[{kind="reorder",share=0.2},{kind="spike",size=99},{kind="nan",share=0.1}]')
@@ -46,6 +46,7 @@ def test_the_stored_scenario_runs_on_its_stored_profile(mcuf, tmp_path):
     assert status == 0
     assert "13 of 13 checked budgets hold" in out
     assert json.loads((STORED / "summary.json").read_text()).keys() <= summary.keys()
+    assert_keeps_released_outputs(tmp_path, "logged")
     assert summary["cycles"]["max"] == max(int(row["cycles"]) for row in rows)
     assert [float(row["latency_us"]) for row in rows] == pytest.approx([int(row["cycles"]) / 168 for row in rows], 1e-4)
     assert summary["compare"]["ukf"]["cycles"]["p50"] < summary["cycles"]["p50"]
