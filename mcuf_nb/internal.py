@@ -56,7 +56,7 @@ from mcuf_nb.settings import PRECISIONS, Settings, history_for
 from mcuf_nb.simulation.noise import Noise
 from mcuf_nb.simulation.simulator import MAX_SEED, Simulation, Simulator, random_numbers
 from mcuf_nb.smoothing.smoother import smooth
-from mcuf_nb.status import MEANINGS, is_capped, is_estimate
+from mcuf_nb.status import HEALTH_MEANINGS, MEANINGS, is_capped, is_estimate
 from mcuf_nb.tracing.explanation import explain
 from mcuf_nb.tracing.graph import Program, operands
 from mcuf_nb.validation import checks
@@ -68,6 +68,7 @@ from mcuf_nb.version import VERSION
 __all__ = [
     "ANY_LENGTH",
     "BUILTIN",
+    "HEALTH_MEANINGS",
     "KINDS",
     "LEAST_SAMPLES",
     "MAX_OUTPUTS",

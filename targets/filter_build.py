@@ -7,9 +7,10 @@ from mcuf_nb import InputError, Model
 from mcuf_nb.internal import Settings
 from targets.base import TargetOptions
 from targets.export import library_files
-from targets.export.released_header import released_header
+from targets.export.released_header import FIRST, SECOND, fields_named, released_header
 
 _COMPILED = (".c", ".s", ".S")
+_HEALTH = {"health", "resets"}
 
 
 class FilterBuild(NamedTuple):
@@ -21,7 +22,7 @@ class FilterBuild(NamedTuple):
 def filter_build(model: Model, settings: Settings, options: TargetOptions, folder: Path) -> FilterBuild:
     """Writes to `folder` whichever of the filter's two files the user has not brought."""
     given = [path.resolve() for path in options.sources]
-    folders = list(dict.fromkeys(path if path.is_dir() else path.parent for path in given))
+    folders = _folders(options)
     sources = list(dict.fromkeys(source for path in given for source in _sources_in(path)))
     if given and not sources:
         raise InputError(f"the port has no .c file in {', '.join(map(str, given))}. Subfolders are not searched")
@@ -29,20 +30,40 @@ def filter_build(model: Model, settings: Settings, options: TargetOptions, folde
     header, source = f"{options.prefix}.h", f"{options.prefix}.c"
     files = library_files(model, settings, options.prefix)
     # A port sees the header beside it, so the harness must see the same one.
-    if not any((each / header).is_file() for each in folders):
-        if is_released_port(options):
-            files[header] = released_header(model, settings, options.prefix, _port_text(options))
+    if _own_header(options) is None:
+        if release := port_release(options):
+            files[header] = released_header(model, settings, options.prefix, release, _port_text(options))
         (folder / header).write_text(files[header], encoding="utf-8")
     if given:
         # As in an ordinary build of firmware, sqrtf and the like become instructions.
-        return FilterBuild(sources, [folder, *folders], ("-fbuiltin", "-fno-math-errno"))
+        flags = "-fbuiltin", "-fno-math-errno", f"-DHARNESS_HEALTH={keeps_health(options):d}"
+        return FilterBuild(sources, [folder, *folders], flags)
     (folder / source).write_text(files[source], encoding="utf-8")
     return FilterBuild([folder / source], [folder])
 
 
-def is_released_port(options: TargetOptions) -> bool:
-    """Whether the port was made from an export of release 0.1.0, whose struct alone had this field."""
-    return "kf->next_P[" in _port_text(options)
+def port_release(options: TargetOptions) -> str | None:
+    """The earlier release from whose export the port was made, if any. Each is known by the shape of its struct."""
+    text = _port_text(options)
+    if "kf->next_P[" in text:
+        return FIRST
+    return SECOND if f"{options.prefix}_Workspace" in text and not fields_named(text) >= _HEALTH else None
+
+
+def keeps_health(options: TargetOptions) -> bool:
+    """Whether the C has a health and a count of resets. A port must use both, and its own header must announce them."""
+    header = _own_header(options)
+    is_announced = header is None or f"{options.prefix.upper()}_HAS_HEALTH" in header.read_text(encoding="latin-1")
+    return not options.sources or (is_announced and fields_named(_port_text(options)) >= _HEALTH)
+
+
+def _folders(options: TargetOptions) -> list[Path]:
+    given = (path.resolve() for path in options.sources)
+    return list(dict.fromkeys(path if path.is_dir() else path.parent for path in given))
+
+
+def _own_header(options: TargetOptions) -> Path | None:
+    return next((path for each in _folders(options) if (path := each / f"{options.prefix}.h").is_file()), None)
 
 
 def _port_text(options: TargetOptions) -> str:

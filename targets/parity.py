@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcuf_nb import Model, Status, Steps
+from mcuf_nb import Health, Model, Status, Steps
 from mcuf_nb.internal import Array, Engine, Events, Settings, pack, state_space, unpack
 from targets.base import TargetOptions
-from targets.filter_build import is_released_port
+from targets.export.released_header import FIRST
+from targets.filter_build import port_release
 
 _UNIT_LENGTH = 1e-3  # by which a port's quaternion may miss it
+_COUNTS = ("status", "iterations", "rejected", "health", "resets")
 
 
 class Parity:
@@ -17,7 +19,7 @@ class Parity:
 
     Without `tolerance`, all that a step reports must be equal bit for bit. With it, as for
     a user's own port, each state may differ by that share of its standard deviation, and each entry of P by that share
-    of the product of its two; statuses and counts, which rounding can tip, are not compared.
+    of the product of its two; statuses, health and counts, which rounding can tip, are not compared.
     """
 
     def __init__(
@@ -55,9 +57,8 @@ class Parity:
         if self._tolerance is None:
             bits = f"u{host.x.itemsize}"
             reals = {name: getattr(host, name).view(bits) != getattr(steps, name).view(bits) for name in ("x", "P")}
-            counts = {
-                name: getattr(host, name) != getattr(steps, name) for name in ("status", "iterations", "rejected")
-            }
+            reported = (name for name in _COUNTS if getattr(steps, name) is not None)
+            counts = {name: getattr(host, name) != getattr(steps, name) for name in reported}
             return reals | counts | {"nis": (host.nis != steps.nis) & ~(np.isnan(host.nis) & np.isnan(steps.nis))}
         space, deviation = state_space(self._engine.model), np.sqrt(host.variance.astype(float))
         x, origin = steps.x.astype(float), host.x.astype(float)
@@ -109,23 +110,23 @@ class _NoParity(Parity):
 
 def build_parity(model: Model, settings: Settings, options: TargetOptions) -> Parity:
     """For the C that this version exports, or for the user's port in its place."""
-    if is_released_port(options):
-        return released_parity(model, settings, options.tolerance, "The port")
+    if release := port_release(options):
+        return released_parity(model, settings, options.tolerance, "The port", release)
     return Parity(model, settings, options.tolerance if options.sources else None)
 
 
-def released_parity(model: Model, settings: Settings, tolerance: float, subject: str) -> Parity:
-    """For the C that release 0.1.0 exported. `subject` names it in a warning."""
-    origin = f"{subject} comes from the first release of mcuf-nb"
+def released_parity(model: Model, settings: Settings, tolerance: float, subject: str, release: str) -> Parity:
+    """For the C that an earlier release exported. `subject` names it in a warning."""
+    origin = f"{subject} comes from {'the first release' if release == FIRST else f'release {release}'} of mcuf-nb"
     if settings.kind == "guarded":
         return _NoParity(
             f"{origin}, whose guarded filter is another algorithm. Its estimates cannot be compared with this host's, "
             "so parity is NOT checked; the figures are those of the older filter. Export it again to get today's."
         )
-    warning = f"{origin}, which rounds otherwise. So it is compared within a tolerance, and not bit for bit."
+    warning = f"{origin}, which may round otherwise. So it is compared within a tolerance, and not bit for bit."
     return _StepwiseParity(model, settings, tolerance, warning)
 
 
 def _shown(field: str, value: np.generic) -> str:
-    known = field == "status" and value in list(Status)
-    return str(Status(value.item()) if known else value)
+    names: dict[int, object] = {each: each for each in {"status": Status, "health": Health}.get(field, ())}
+    return str(names.get(value.item(), value))

@@ -18,17 +18,21 @@ def event_dtype(model: Model, precision: str) -> np.dtype[Any]:
     return np.dtype([("sensor", "<i4"), ("has_R", "<i4"), ("dt", real), *arrays])
 
 
-def record_dtype(model: Model, precision: str) -> np.dtype[Any]:
-    """The layout of `harness_record` in C. `ticks` is the step's time, in the unit of whichever clock took it."""
+def record_dtype(model: Model, precision: str, with_health: bool = False) -> np.dtype[Any]:
+    """The layout of `harness_record` in C; without the health, of the part that every release's firmware sends.
+
+    `ticks` is the step's time, in the unit of whichever clock took it.
+    """
     real, n, e = np.dtype(precision).newbyteorder("<"), len(model.states), len(model.error_states)
     counts = [("status", "<i4"), ("iterations", "<i4"), ("rejected", "<i4"), ("ticks", "<u4")]
-    return np.dtype([*counts, ("nis", real), ("x", real, (n,)), ("P", real, (e, e))])
+    health = [("health", "<i4"), ("resets", "<i4")] if with_health else []
+    return np.dtype([*counts, ("nis", real), ("x", real, (n,)), ("P", real, (e, e)), *health])
 
 
 def host_record_dtype(model: Model, precision: str) -> np.dtype[Any]:
     """The same, and then what the host alone reports."""
     residuals = [(name, precision, (model.max_outputs,)) for name in _RESIDUALS]
-    return np.dtype([*record_dtype(model, precision).descr, ("health", "<i4"), ("resets", "<i4"), *residuals])
+    return np.dtype([*record_dtype(model, precision, with_health=True).descr, *residuals])
 
 
 def pack(events: Events, model: Model, precision: str) -> Array:

@@ -15,6 +15,11 @@
 #define HARNESS_ROWS HARNESS_STATES
 #endif
 
+/* Whether the filter has a health and a count of resets. */
+#ifndef HARNESS_HEALTH
+#define HARNESS_HEALTH 0
+#endif
+
 typedef struct {
     int32_t sensor; /* -1 predicts only */
     int32_t has_R;  /* 0 keeps the sensor's own noise */
@@ -33,6 +38,8 @@ typedef struct {
     harness_real nis;
     harness_real x[HARNESS_STATES];
     harness_real P[HARNESS_ROWS][HARNESS_ROWS];
+    int32_t health; /* these two are -1 without HARNESS_HEALTH */
+    int32_t resets;
 } harness_record;
 
 void harness_init(harness_filter *kf);

@@ -1,6 +1,7 @@
 """The exported C, run instruction by instruction on an emulated core."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from targets.emulator.firmware import build_image
 from targets.emulator.forced import Candidate, Candidates
 from targets.emulator.limits import Limits
 from targets.emulator.machine import Machine, Outcome
+from targets.filter_build import keeps_health
 from targets.parity import build_parity
 from targets.profile import Profile
 from targets.toolchain import find_compiler
@@ -29,7 +31,8 @@ class EmulatedTarget(Target):
         self._machine = Machine(build_image(model, settings, options, profile, self._compiler), profile)
         self._parity = build_parity(model, settings, options)
         self._limits = Limits(model, settings)
-        self._record = record_dtype(model, settings.precision)
+        self._record = record_dtype(model, settings.precision, with_health=True)
+        self._keeps_health = keeps_health(options)
         widest = max(event_dtype(model, settings.precision).itemsize, self._record.itemsize, len(self._machine.ram))
         self._batch = max(BUFFER_SIZE // widest, 1)
 
@@ -66,6 +69,8 @@ class EmulatedTarget(Target):
         statistics = self._statistics.view(np.uint8).copy().view(self._statistics.dtype)
         outcome, records = self._step(rows, statistics)
         done, steps = len(records), unpack(records)
+        if not self._keeps_health:
+            steps = replace(steps, health=None, resets=None)
         if not outcome.failure:
             self._statistics, self._counted_steps = statistics, self._counted_steps + done
         self._parity.check(events[:done], steps)

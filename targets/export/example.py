@@ -12,7 +12,8 @@ from targets.export.text import fixed, literal, template, wrapped
 def example_files(model: Model, settings: Settings, prefix: str, events: Events) -> dict[str, str]:
     """The files of the subfolder. The self-test expects what the host makes of `events`."""
     rows = pack(events, model, settings.precision)
-    records = Engine(model, settings).run_packed(rows)[list(record_dtype(model, settings.precision).names or ())]
+    fields = record_dtype(model, settings.precision, with_health=True).names or ()
+    records = Engine(model, settings).run_packed(rows)[list(fields)]
     return {
         **harness_files(model, settings, prefix),
         "example.c": template("example/example.c", prefix, **usage(Api(model, prefix), rows)),

@@ -17,11 +17,16 @@ from mcuf_nb.internal import NOTHING, Program, Settings, Space, operands, output
 
 _EXACT_BITS = 24  # of the hash's 64
 _KEPT_BITS = 30  # of a rounded number's 53
+_RULES = 3  # raised by each release whose kernels compute otherwise, so that older firmware never passes for its own
 
 
 def model_hash(model: Model, settings: Settings) -> int:
-    """64 bits of what the filter computes, apart from its precision. Names and this package's version play no part."""
-    described = _description(model, settings)
+    """64 bits of what the filter computes, apart from its precision. Names play no part."""
+    return hash_of(_description(model, settings))
+
+
+def hash_of(described: list[Any]) -> int:
+    """Released firmware is known by this and by `geometry`, so neither may change."""
     rounded, exact = (int.from_bytes(_digest(described, number)[:8]) for number in (_rounded, float))
     return rounded >> _EXACT_BITS << _EXACT_BITS | exact % (1 << _EXACT_BITS)
 
@@ -35,17 +40,18 @@ def _description(model: Model, settings: Settings) -> list[Any]:
     """All that shapes the results: the first memory, the functions, and what the kernels are specialised by."""
     sensors = [*model.sensors.values(), *model.constraints.values()]
     return [
+        _RULES,
         plan.start(model, replace(settings, precision="float64")),
         plan.tables(model),
         plan.choices(model, settings),
         vars(replace(programs(model), derived=NOTHING)),
         [settings.linearisation(model.linearise), model.substep, model.max_substeps],
         [len(model.inputs), len(model.constraints)],
-        [_geometry(space) for space in (state_space(model), *map(output_space, sensors))],
+        [geometry(space) for space in (state_space(model), *map(output_space, sensors))],
     ]
 
 
-def _geometry(space: Space) -> list[Any]:
+def geometry(space: Space) -> list[Any]:
     return [space.angle_rows, space.turns, sorted((space.names.index(name), *ends) for name, *ends in space.bounds)]
 
 

@@ -6,8 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from mcuf_nb import Model, Status
-from mcuf_nb.internal import MEANINGS, Settings, Variable, calls_in, filter_recipe, names_in, plan, specialise
+from mcuf_nb import Health, Model, Status
+from mcuf_nb.internal import (
+    HEALTH_MEANINGS,
+    MEANINGS,
+    Settings,
+    Variable,
+    calls_in,
+    filter_recipe,
+    names_in,
+    plan,
+    specialise,
+)
 from targets.export.api import Api
 from targets.export.lowering import lower
 from targets.export.printer import TYPES, Printer
@@ -93,6 +103,7 @@ class _Library:
             (f"    {upper}_{each.name} = {each.value}{'' if each == last else ','}", MEANINGS[each])
             for each in (*statuses, last)
         ]
+        healths = [(f"    {upper}_{each.name} = {each.value},", HEALTH_MEANINGS[each]) for each in Health]
         u = ", with the inputs u held over that time" if api.model.inputs else ""
         declarations = [
             ("Start from the model's x0 and P0. To start elsewhere, then set x and both triangles of P.", api.init()),
@@ -109,6 +120,7 @@ class _Library:
             "sizes": "\n".join(with_remarks(sizes)),
             "indices": api.indices(),
             "statuses": "\n".join(with_remarks(rows)),
+            "health": template("health.h", self._prefix, values="\n".join(with_remarks(healths))),
             "structs": self._structs.definitions(),
             "declarations": "\n\n".join(
                 "\n".join([*comment(text), *wrapped(f"{code};")]) for text, code in declarations

@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Sequence
 
-from mcuf_nb import Status
+from mcuf_nb import Health, Status
 from mcuf_nb.internal import (
     ANY_LENGTH,
     Specialised,
@@ -189,7 +189,7 @@ class Printer:
 
     def _name(self, name: str) -> str:
         if name in self._module.constants:
-            if name in Status.__members__ or name.startswith(("SENSOR_", "ERROR_")):
+            if name in Status.__members__ or name in Health.__members__ or name.startswith(("SENSOR_", "ERROR_")):
                 return f"{self._api.prefix.upper()}_{name}"
             if name.startswith("INDEX_"):
                 return f"{self._api.prefix.upper()}_STATE_{name.removeprefix('INDEX_')}"

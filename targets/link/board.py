@@ -1,14 +1,16 @@
 """What the serial and QEMU targets share: firmware behind a port, with the host's filter run beside it."""
 
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
 from mcuf_nb import Model
 from mcuf_nb.internal import Events, Settings, event_dtype, number, pack, record_dtype, unpack
 from targets.base import Facts, Measured, Target, TargetError, TargetOptions
+from targets.filter_build import keeps_health
 from targets.link.connection import Answer, Connection, Port
-from targets.link.protocol import Match, accept_greeting, recognise
+from targets.link.protocol import Match, accept_greeting, recognise, release_of
 from targets.link.timer import Timer
 from targets.parity import Parity, build_parity, released_parity
 
@@ -24,16 +26,23 @@ class BoardTarget(Target):
     def __init__(self, model: Model, settings: Settings, options: TargetOptions) -> None:
         self._model, self._settings, self._options = model, settings, options
         self._timeout = number("timeout", options.timeout, 1e-3, 86_400)
-        self._event, self._record = event_dtype(model, settings.precision), record_dtype(model, settings.precision)
+        self._event = event_dtype(model, settings.precision)
+        self._records = {each: record_dtype(model, settings.precision, with_health=each) for each in (False, True)}
         self._port: Port | None = None
         self._done = 0
+
+    @property
+    def _record(self) -> np.dtype[Any]:
+        return self._records[self._connection.has_health]
 
     def _connect(self, port: Port, place: str, wire_seconds: float = 0.0) -> None:
         self._port, self._place = port, place
         try:
-            self._connection = Connection(port, self._record.itemsize, self._timeout, wire_seconds)
+            self._connection = Connection(port, self._records[True].itemsize, self._timeout, wire_seconds)
             self._greeting = accept_greeting(self._connection.greet(), self._model, self._settings, place)
-            self._parity = self._parity_for(self._greeting.model_hash)
+            release = release_of(self._greeting.model_hash, self._model, self._settings)
+            self._connection.has_health = release is None and keeps_health(self._options)
+            self._parity = self._parity_for(self._greeting.model_hash, release)
         except BaseException as error:
             self.close()
             if isinstance(error, TargetError):
@@ -41,13 +50,12 @@ class BoardTarget(Target):
             raise
         self._timer = Timer(self._greeting.timer_hz, self._greeting.timer_top)
 
-    def _parity_for(self, model_hash: int) -> Parity:
+    def _parity_for(self, model_hash: int, release: str | None) -> Parity:
         model, settings, tolerance = self._model, self._settings, self._options.tolerance
-        match recognise(model_hash, model, settings):
-            case Match.RELEASED:
-                return released_parity(model, settings, tolerance, "The firmware")
-            case Match.ROUNDED if not self._options.sources:
-                return Parity(model, settings, tolerance, [_ROUNDED])
+        if release:
+            return released_parity(model, settings, tolerance, "The firmware", release)
+        if recognise(model_hash, model, settings) == Match.ROUNDED and not self._options.sources:
+            return Parity(model, settings, tolerance, [_ROUNDED])
         return build_parity(model, settings, self._options)
 
     def run(self, events: Events) -> Measured:

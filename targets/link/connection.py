@@ -39,11 +39,16 @@ class Counts:
     stale_frames: int = 0  # sound, but not the answer that was due
 
 
+def _is_unknown(message: Message) -> bool:
+    return message.type == protocol.REFUSAL and message.body[:1] == protocol.UNKNOWN_TYPE
+
+
 class Connection:
     """`wire_seconds` is what a step's two frames take at the baud rate, and is added to every wait."""
 
     def __init__(self, port: Port, record_bytes: int, timeout: float, wire_seconds: float) -> None:
         self.counts = Counts()
+        self.has_health = True  # whether steps ask for it. Firmware that has none says so at the first
         self._port, self._timeout, self._wire_seconds = port, timeout, wire_seconds
         self._splitter = Splitter(frame_bytes(max(record_bytes, protocol.LONGEST_GREETING)))
         # A random start tells this connection's frames from those that an earlier one left in a buffer.
@@ -59,7 +64,7 @@ class Connection:
 
     def step(self, event: bytes) -> Answer:
         advice = "Check the cable and whether the firmware hangs; if a step can take so long, raise the timeout"
-        return self._ask(protocol.STEP, event, self._timeout, advice)
+        return self._ask(protocol.STEP_WITH_HEALTH if self.has_health else protocol.STEP, event, self._timeout, advice)
 
     def _ask(self, kind: int, body: bytes, limit: float, advice: str) -> Answer:
         self._sequence = (self._sequence + 1) % 2**32
@@ -74,9 +79,12 @@ class Connection:
             if sent - start > limit and tries >= _LEAST_TRIES:
                 raise TargetError(f"no answer in {sent - start:.1f} s and {tries} tries; {self._clue()}. {advice}")
             tries += 1
-            self.counts.retries += kind == protocol.STEP
+            self.counts.retries += kind != protocol.HELLO
         end = time.perf_counter()
         self._slowest = max(end - sent, 0.8 * self._slowest)
+        if kind == protocol.STEP_WITH_HEALTH and _is_unknown(reply):
+            self.has_health, self._sequence = False, self._sequence - 1  # the board has not applied it
+            return self.step(body)
         if reply.type == protocol.REFUSAL:
             raise TargetError(protocol.refusal_text(reply.body))
         return Answer(reply.body, end - start, tries)
@@ -99,6 +107,8 @@ class Connection:
         for message in map(decode, self._splitter.feed(data)):
             if message is None:
                 self.counts.damaged_frames += 1
+            elif kind == protocol.STEP and _is_unknown(message):
+                self.counts.stale_frames += 1  # every board knows a plain step, so this answers the request before it
             elif reply is None and message.sequence == self._sequence and message.type in wanted:
                 reply = message
             else:

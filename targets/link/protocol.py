@@ -7,11 +7,15 @@ from typing import NamedTuple
 from mcuf_nb import InputError, Model
 from mcuf_nb.internal import Settings, event_dtype, record_dtype
 from targets.export.identity import model_hash, same_but_for_rounding
+from targets.export.released_header import FIRST, SECOND
 from targets.link.released import released_hash
+from targets.link.released_second import second_hash
 
 VERSION = 1
 HELLO, STEP, GREETING, RESULT, REFUSAL = 0x01, 0x02, 0x81, 0x82, 0xFF
+STEP_WITH_HEALTH = 0x03  # firmware that has no health refuses it as an unknown type
 FROM_A_BOARD = 0x80  # this bit of the type
+UNKNOWN_TYPE = b"\x04"  # a refusal's reason
 HELLO_BODY = struct.pack("<I", VERSION)
 LONGEST_GREETING = 255  # in any version
 
@@ -39,14 +43,22 @@ class Match(enum.Enum):
 
     EXACT = enum.auto()
     ROUNDED = enum.auto()  # its numbers differ in their last digits
-    RELEASED = enum.auto()  # it was exported by release 0.1.0
+    RELEASED = enum.auto()  # it was exported by an earlier release
 
 
 def recognise(theirs: int, model: Model, settings: Settings) -> Match | None:
     ours = model_hash(model, settings)
     if same_but_for_rounding(theirs, ours):
         return Match.EXACT if theirs == ours else Match.ROUNDED
-    return Match.RELEASED if theirs == released_hash(model, settings) else None
+    return Match.RELEASED if release_of(theirs, model, settings) else None
+
+
+def release_of(theirs: int, model: Model, settings: Settings) -> str | None:
+    """The earlier release that gave this filter that hash."""
+    if theirs == released_hash(model, settings):
+        return FIRST
+    second = second_hash(model, settings)
+    return SECOND if second is not None and same_but_for_rounding(theirs, second) else None
 
 
 def accept_greeting(body: bytes, model: Model, settings: Settings, place: str) -> Greeting:

@@ -42,12 +42,14 @@ class SerialTarget(BoardTarget):
             raise InputError(f"the serial target needs a port, as in --port /dev/ttyACM0. {_LIST_PORTS}.")
         self._baud, self._sample_rate = whole_number("baud", options.baud, 50, 1_000_000_000), options.sample_rate
         super().__init__(model, settings, options)
-        self._step_bytes = frame_bytes(self._event.itemsize) + frame_bytes(self._record.itemsize)
-        self._wire_seconds = self._step_bytes * _BITS_PER_BYTE / self._baud
+        longest = self._step_bytes(self._records[True].itemsize) * _BITS_PER_BYTE / self._baud  # seconds on the wire
         self._repeated: deque[bool] = deque(maxlen=_WATCHED_STEPS)
         self._held_back = False
-        port = _SerialPort(options.port, self._baud, self._timeout + self._wire_seconds, options.dtr, options.rts)
-        self._connect(port, options.port, self._wire_seconds)
+        port = _SerialPort(options.port, self._baud, self._timeout + longest, options.dtr, options.rts)
+        self._connect(port, options.port, longest)
+
+    def _step_bytes(self, record_bytes: int) -> int:
+        return frame_bytes(self._event.itemsize) + frame_bytes(record_bytes)
 
     def _after_step(self, answer: Answer) -> None:
         self._repeated.append(answer.tries > 1)
@@ -57,22 +59,21 @@ class SerialTarget(BoardTarget):
 
     def facts(self) -> Facts:
         timing = f"Latency is measured on the board by its own {self._timer.hz:,} Hz timer, and leaves out the link."
-        doubt = self._timer.doubt()
-        warnings = [
-            warning for warning in (self._baud_warning(), doubt, _FLUSH if self._held_back else None) if warning
-        ]
-        details = {"port": self._place, "baud": self._baud, "bytes_per_step": self._step_bytes}
+        doubt, step_bytes = self._timer.doubt(), self._step_bytes(self._record.itemsize)
+        warnings = list(filter(None, (self._baud_warning(step_bytes), doubt, _FLUSH if self._held_back else None)))
+        details = {"port": self._place, "baud": self._baud, "bytes_per_step": step_bytes}
         facts = self._facts(timing, doubt is None, warnings, **details)
         return replace(facts, timing_is_lower_bound=doubt is not None and self._timer.never_overcounts)
 
-    def _baud_warning(self) -> str | None:
-        if self._sample_rate is None or not 1 < self._sample_rate * self._wire_seconds < math.inf:
+    def _baud_warning(self, step_bytes: int) -> str | None:
+        wire_seconds = step_bytes * _BITS_PER_BYTE / self._baud
+        if self._sample_rate is None or not 1 < self._sample_rate * wire_seconds < math.inf:
             return None
-        needed = math.ceil(self._sample_rate * self._step_bytes * _BITS_PER_BYTE * _HEADROOM)
+        needed = math.ceil(self._sample_rate * step_bytes * _BITS_PER_BYTE * _HEADROOM)
         enough = next((baud for baud in _USUAL_BAUDS if baud >= needed), needed)
         return (
             f"{self._baud} baud is too slow for {round(self._sample_rate, 2):,g} samples a second: a step takes "
-            f"{self._step_bytes} bytes, so the link carries at most {round(1 / self._wire_seconds, 2):,g} a second. "
+            f"{step_bytes} bytes, so the link carries at most {round(1 / wire_seconds, 2):,g} a second. "
             f"Compute times are not affected, but a real-time replay will fall behind. Use {enough} baud at both ends."
         )
 

@@ -58,6 +58,24 @@ def test_a_port_passes_within_the_tolerance(tmp_path, compiler):
     assert "mcuf_predict" in facts.cycles_by_function
 
 
+def test_a_port_has_a_health_only_if_it_keeps_one(tmp_path):
+    def steps(folder, **files):
+        (tmp_path / folder).mkdir()
+        for suffix, text in files.items():
+            (tmp_path / folder / f"mcuf.{suffix}").write_text(text)
+        return emulated(sources=(tmp_path / folder,)).run(ranges(3)).steps
+
+    bare = re.sub(r"(?m)^ +int (health|resets);.*", "", EXPORTED["mcuf.h"])
+    assert "int health" not in bare
+    kept = steps("kept", c=STUB % ("", "kf->health = MCUF_LOST; kf->resets = 7"))
+    assert (kept.health.tolist(), kept.resets.tolist()) == ([0, 0, 3], [0, 0, 7])
+    for each in (
+        steps("unused", c=STUB % ("", "/* kf->health, kf->resets */")),
+        steps("bare", c=STUB % ("", ""), h=bare),
+    ):
+        assert (len(each), each.health, each.resets) == (3, None, None)
+
+
 def test_a_port_beyond_the_tolerance_has_its_first_wrong_step_named(tmp_path):
     target = emulated(sources=scaled_port(tmp_path, 1.5))
     target.run(ranges(30))

@@ -11,7 +11,7 @@ from targets.export import example_files, library_files
 
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wdouble-promotion", "-Wvla", "-Wshadow", "-Werror"]
 C99 = ["-std=c99", *STRICT]
-FOR_USERS = ("MCUF_M", "MCUF_OUTPUTS", "MCUF_SLOTS", "MCUF_COLUMNS")  # released, so every header has them
+FOR_USERS = ("MCUF_M", "MCUF_OUTPUTS", "MCUF_SLOTS", "MCUF_COLUMNS", "MCUF_HAS_HEALTH")  # every header has them
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 
 

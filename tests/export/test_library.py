@@ -129,6 +129,13 @@ int main(void)
     if (alt_update_baro(&a, height, 0) != ALT_OK || Tag_update_gps(&b, place, 0) != TAG_OK) {
         return 1;
     }
+    /* One sample confirms nothing. */
+    if (a.health != ALT_STARTING || b.health != TAG_STARTING || a.resets + b.resets != 0) {
+        return 1;
+    }
+    if (ALT_STARTING != 0 || ALT_TRACKING != 1 || TAG_COASTING != 2 || TAG_LOST != 3) {
+        return 1;
+    }
     /* Kalman's gains are 100 / 109 and 1 / 2. */
     const double error = (double)a.x[ALT_STATE_ALTITUDE] - 10, other = b.x[TAG_STATE_NORTH] - 2;
     return error * error + other * other > 1e-10;

@@ -29,7 +29,7 @@ def first_step(tmp_path_factory):
     """What an example must print, by the host."""
     folder = run_scenario("falling-body", out=tmp_path_factory.mktemp("host")).folder
     names, values = (line.split(",") for line in (folder / "steps.csv").read_text().splitlines()[:2])
-    return f"status 0, first state {float(values[names.index('altitude')]):g}\n"
+    return f"status 0, first state {float(values[names.index('altitude')]):g}\nnot tracking, 0 resets\n"
 
 
 @pytest.mark.parametrize("package", PACKAGES)

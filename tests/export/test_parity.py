@@ -31,7 +31,7 @@ def assert_parity(core, model, settings):
     assert (facts.parity, facts.mismatch) == ("bit for bit", None)
     assert {Status.LATE, Status.SKIPPED} < set(steps.status)
     host = Engine(model, settings).run(events)
-    for field in ("x", "P", "status", "iterations", "nis", "rejected"):
+    for field in ("x", "P", "status", "iterations", "nis", "rejected", "health", "resets"):
         assert getattr(steps, field).tobytes() == getattr(host, field).tobytes(), field
 
 
@@ -68,6 +68,7 @@ def test_guarded_through_doubts_and_adoptions(core, sigma):
     with open_target(core, ROVER, Settings(sigma=sigma, precision="float32"), TargetOptions()) as target:
         steps, facts = target.run(events).steps, target.facts()
     assert (facts.parity, facts.mismatch) == ("bit for bit", None)
+    assert steps.resets[-1] > 0
     assert steps.x[-1, :2] == pytest.approx(np.nanmedian(y[-5:], axis=0), abs=100)
 
 
@@ -78,7 +79,7 @@ def test_the_other_kinds(kind, core, name, precision):
     assert_parity(core, MODELS[name], Settings(kind, precision=precision))
 
 
-@pytest.mark.parametrize("field", ["nis", "rejected", "iterations"])
+@pytest.mark.parametrize("field", ["nis", "rejected", "iterations", "health", "resets"])
 def test_a_wrong_report_is_a_mismatch_though_the_estimate_is_right(field):
     events, parity = rough_events(PENDULUM, 3, 14), Parity(PENDULUM, Settings("ukf"))
     steps = Engine(PENDULUM, Settings("ukf")).run(events)

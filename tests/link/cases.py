@@ -36,5 +36,5 @@ def radar(count=20):
 def assert_as_on_host(steps, events, model=MODEL, settings=SETTINGS):
     expected = Engine(model, settings).run(events)
     assert len(steps) == len(events)
-    for name in ("x", "P", "status", "iterations", "nis", "rejected"):
+    for name in ("x", "P", "status", "iterations", "nis", "rejected", "health", "resets"):
         assert getattr(steps, name).tobytes() == getattr(expected, name).tobytes(), name

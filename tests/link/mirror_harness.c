@@ -28,5 +28,7 @@ void harness_read(const harness_filter *kf, int32_t status, harness_record *reco
         .nis = -1,
         .x = {last.dt, last.u[0], last.y[0], last.R[0]},
         .P = {{last.aux[0], last.aux[1], last.aux[2]}},
+        .health = 3,
+        .resets = 0x1234,
     };
 }

@@ -105,6 +105,15 @@ def test_the_board_gives_the_frozen_answers(mirror):
     assert mirror(STEP + HELLO + STEP) == NOT_GREETED + GREETING + RESULT
 
 
+def test_a_step_with_health_is_a_step_whose_result_has_eight_more_bytes(mirror):
+    asking, (result,) = encode(messages(STEP)[0]._replace(type=0x03)), messages(RESULT)
+    longer = Message(0x83, 0, result.body + bytes.fromhex("03000000 34120000"))
+    # Either request repeats the other.
+    assert messages(mirror(HELLO + asking + STEP + asking))[1:] == [longer, result, longer]
+    steps = unpack(np.frombuffer(longer.body, record_dtype(MODEL, "float32", with_health=True)))
+    assert (protocol.STEP_WITH_HEALTH, steps.health[0], steps.resets[0]) == (0x03, 3, 0x1234)
+
+
 def test_a_repeated_step_or_hello_changes_nothing(mirror):
     answers = mirror(HELLO + STEP + STEP + HELLO + STEP + step(1))
     assert answers.startswith(GREETING + RESULT + RESULT + GREETING + RESULT)

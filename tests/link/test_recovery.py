@@ -113,7 +113,7 @@ def test_a_board_that_never_answers_again_ends_the_run_even_if_it_babbles(board,
 def test_a_result_of_the_wrong_size_ends_the_run(board):
     short = altered(lambda message: message._replace(body=message.body[:-1]))
     with Relay(board, down={1: short}) as relay, connect(relay) as target:
-        with pytest.raises(TargetError, match="99 bytes, not 100") as caught:
+        with pytest.raises(TargetError, match="107 bytes, not 108") as caught:
             target.run(EVENTS)
         assert len(caught.value.done) == 0
 

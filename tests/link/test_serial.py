@@ -57,10 +57,10 @@ def test_the_falling_body_in_float64_fits_the_default_baud_rate_five_times(body_
 
 
 def test_a_slow_baud_rate_is_said_before_any_step_with_one_that_would_do(port):
-    # A step is 36 + 100 bytes and 12 for each frame: 1,600 bits. At 100 Hz that is 160,000 baud.
+    # A step is 36 + 108 bytes and 12 for each frame: 1,680 bits. At 100 Hz that is 168,000 baud.
     with SerialTarget(MODEL, SETTINGS, options(port, sample_rate=100)) as target:
         (warning,) = target.facts().warnings
-    assert re.search(r"115200 baud is too slow for 100 .* 160 bytes.* at most 72 .*Use 230400 baud", warning)
+    assert re.search(r"115200 baud is too slow for 100 .* 168 bytes.* at most 68.57 .*Use 230400 baud", warning)
     with SerialTarget(MODEL, SETTINGS, options(port, sample_rate=100, baud=230_400)) as target:
         assert target.facts().warnings == []
 

@@ -1,6 +1,7 @@
 """An exchange between a release's host and its firmware. Today's host and today's firmware each take one side."""
 
 import ast
+import shutil
 import subprocess
 
 import numpy as np
@@ -14,9 +15,11 @@ from mcuf_nb.tracing.graph import Program
 from targets.base import TargetOptions
 from targets.link import SerialTarget
 from targets.link.frames import decode
-from targets.link.protocol import Match, recognise
+from targets.link.protocol import Match, recognise, release_of
 from targets.link.released import released_hash, released_traces
-from tests.link.boards import build_board
+from tests.link.boards import LOOP, build, build_board, export
+from tests.link.cases import options
+from tests.link.relay import Relay
 from tests.release.cases import EXPORTED_KINDS, RELEASES, STEPWISE, STORED, hashed_filters, stored
 
 MODEL = builtin_model("range_2d")
@@ -88,6 +91,7 @@ def test_released_firmware_connects_and_runs(released_board, release, kind):
     with released_board(kind) as target:
         steps = target.run(EVENTS).steps
     assert steps.x.tolist() == records(messages(exchange(release, kind).values()))["x"].tolist()
+    assert (steps.health, steps.resets, target.facts().details["bytes_per_step"]) == (None, None, 160)
     assert target.facts().mismatch is None
 
 
@@ -108,14 +112,35 @@ def test_todays_firmware_answers_the_released_hosts_bytes(board, release):
         assert records(got)[name][:7] == pytest.approx(records(expected)[name][:7], rel=1e-3, abs=1e-4)
 
 
-@pytest.mark.parametrize("release", ["0.1.0"])
-def test_its_paper_filters_are_compared_within_the_tolerance(released_board):
+def test_a_released_export_under_todays_main_loop_runs_with_no_health(tmp_path, release):
+    settings = Settings("mcuf", precision="float32")
+    hil = export(MODEL, settings, tmp_path)
+    shutil.copytree(STORED / RELEASES[release] / "export/mcuf", tmp_path, dirs_exist_ok=True)
+    program = build(hil, "board", ["../mcuf.c", "harness.c", *LOOP, "board_posix.c"])
+    # The host is not told of the port, so it asks for the health. The refusal comes again before the result.
+    refusals = []
+
+    def refuse(frame):
+        refusals.append(frame)
+        relay.down[1] = lambda result: frame + result
+        return frame
+
+    with (
+        Relay([program, "--stdio"], down={1: refuse}) as relay,
+        SerialTarget(MODEL, settings, options(relay.port)) as target,
+    ):
+        steps = target.run(EVENTS).steps
+    assert messages(refusals)[0][::2] == (0xFF, b"\4")
+    assert (steps.health, steps.resets) == (None, None)
+    assert steps.x == pytest.approx(records(messages(exchange(release, "mcuf").values()))["x"], rel=1e-6)
+
+
+def test_its_paper_filters_are_compared_within_the_tolerance(released_board, release):
     with released_board("mcuf") as target:
-        assert "first release" in target.facts().warnings[0]
+        assert {"0.1.0": "first release", "0.2.0": "release 0.2.0"}[release] in target.facts().warnings[0]
         assert target.facts().parity == STEPWISE
 
 
-@pytest.mark.parametrize("release", ["0.1.0"])
 def test_its_guarded_filter_is_never_said_to_agree_with_the_host(released_board):
     with released_board("guarded") as target:
         target.run(EVENTS)
@@ -134,7 +159,14 @@ def test_it_is_refused_for_any_other_filter(released_board, kind, other):
 def test_the_released_hash_of_each_model_is_known(release, name):
     model, tunings = hashed_filters(release, name)
     for released, settings in zip(stored("hashes", release)[name], tunings, strict=True):
-        assert recognise(int(released, 16), model, settings) == (Match.RELEASED if release == "0.1.0" else Match.EXACT)
+        assert recognise(int(released, 16), model, settings) == Match.RELEASED
+        assert release_of(int(released, 16), model, settings) == release
+
+
+def test_the_second_releases_firmware_is_known_though_its_numbers_differ_in_their_last_bit():
+    released = int(stored("hashes", "0.2.0")["range_2d"][0], 16)
+    for height, release in ((np.nextafter(1, 2), "0.2.0"), (1 + 1e-8, None)):
+        assert release_of(released, with_parameters(MODEL, {"tag_height": height}), Settings("ekf")) == release
 
 
 @pytest.mark.parametrize(("name", "traces"), released_traces().items(), ids=released_traces())

@@ -10,9 +10,10 @@
 
 #define PROTOCOL_VERSION 1u
 #define HEAD_BYTES 5u
+#define PLAIN_RECORD_BYTES offsetof(harness_record, health) /* a plain step's result ends before the health */
 
-enum { TYPE_HELLO = 0x01, TYPE_STEP = 0x02, TYPE_GREETING = 0x81, TYPE_RESULT = 0x82, TYPE_REFUSAL = 0xFF };
-enum { FROM_A_BOARD = 0x80 }; /* this bit of the type */
+enum { TYPE_HELLO = 0x01, TYPE_STEP = 0x02, TYPE_STEP_WITH_HEALTH = 0x03, TYPE_GREETING = 0x81, TYPE_REFUSAL = 0xFF };
+enum { FROM_A_BOARD = 0x80 }; /* this bit of the type. A result has its step's type, with this bit */
 enum { NOT_GREETED = 1, OUT_OF_SEQUENCE = 2, WRONG_LENGTH = 3, UNKNOWN_TYPE = 4 };
 
 typedef struct {
@@ -82,7 +83,7 @@ static void run_step(uint32_t timer_top)
     record.ticks = after >= before ? after - before : timer_top - before + 1u + after;
 }
 
-static void on_step(uint32_t sequence, size_t length, uint32_t timer_top)
+static void on_step(uint8_t type, uint32_t sequence, size_t length, uint32_t timer_top)
 {
     const bool is_next = sequence == (uint32_t)(last_sequence + 1u);
     const bool is_repeat = stepped && sequence == last_sequence;
@@ -98,14 +99,15 @@ static void on_step(uint32_t sequence, size_t length, uint32_t timer_top)
             stepped = true;
             last_sequence = sequence;
         }
-        answer(TYPE_RESULT, sequence, &record, sizeof record);
+        answer((uint8_t)(type | FROM_A_BOARD), sequence, &record, type == TYPE_STEP ? PLAIN_RECORD_BYTES : sizeof record);
     }
 }
 
 void hil_run(uint32_t timer_hz, uint32_t timer_top)
 {
     const greeting_body greeting = {
-        PROTOCOL_VERSION, sizeof(harness_real), HARNESS_MODEL_HASH, sizeof event, sizeof record, timer_hz, timer_top,
+        PROTOCOL_VERSION, sizeof(harness_real), HARNESS_MODEL_HASH, sizeof event, PLAIN_RECORD_BYTES,
+        timer_hz, timer_top,
     };
     hil_frame_parser parser = {request, sizeof request, 0, 0, false, false};
     for (;;) {
@@ -119,8 +121,8 @@ void hil_run(uint32_t timer_hz, uint32_t timer_top)
         copy(&sequence, request + 1, sizeof sequence);
         if (request[0] == TYPE_HELLO) {
             on_hello(sequence, &greeting);
-        } else if (request[0] == TYPE_STEP) {
-            on_step(sequence, length - HEAD_BYTES, timer_top);
+        } else if (request[0] == TYPE_STEP || (HARNESS_HEALTH && request[0] == TYPE_STEP_WITH_HEALTH)) {
+            on_step(request[0], sequence, length - HEAD_BYTES, timer_top);
         } else {
             refuse(sequence, UNKNOWN_TYPE);
         }
