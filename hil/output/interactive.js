@@ -11,6 +11,7 @@ const STYLES = {
   specks: { mode: "markers", symbol: "circle", size: 2 },
   dots: { mode: "markers", symbol: "circle", size: 4 },
   crosses: { mode: "markers", symbol: "x-thin-open", size: 7 },
+  stairs: { mode: "lines", shape: "hv" },
 };
 // No button may send the user's data anywhere.
 const CONFIG = {
@@ -69,8 +70,8 @@ function inView(series) {
 }
 
 function trace(layer, points) {
-  const { mode, dash, symbol, size } = STYLES[layer.style];
-  const look = { line: { color: layer.colour, width: 1.2, dash }, marker: { color: layer.colour, symbol, size } };
+  const { mode, dash, shape, symbol, size } = STYLES[layer.style];
+  const look = { line: { color: layer.colour, width: 1.2, dash, shape }, marker: { color: layer.colour, symbol, size } };
   return { ...points, ...look, mode, name: layer.name };
 }
 
@@ -118,6 +119,7 @@ function draw(plot) {
   const xaxis = { range: [...span], exponentformat: "none", hoverformat: ".6~f", title: { text: page.timeLabel, font: { size: 11 } } };
   const yaxis = { type: panel.logarithmic ? "log" : "linear" };
   if (panel.limits && span === page.span) yaxis.range = padded(panel.limits);
+  if (panel.lanes.length) Object.assign(yaxis, { tickvals: [...panel.lanes.keys()], ticktext: panel.lanes });
   if (plot.chosen?.span === span) yaxis.range = plot.chosen.range;
   const rest = { shapes: shapes(panel), hovermode: "x unified", dragmode: element.layout?.dragmode ?? "zoom" };
   const hidden = new Set((element.data ?? []).filter((old) => old.visible === "legendonly").map((old) => old.name));

@@ -99,6 +99,7 @@ def _panel(panel: Panel, arrays: _Arrays) -> dict[str, Any]:
         "limits": panel.limits,
         "logarithmic": panel.logarithmic,
         "deadline": panel.deadline,
+        "lanes": [name for name, _ in panel.lanes],
     }
 
 

@@ -9,11 +9,13 @@ import numpy as np
 from hil.output.canvas import ALARM, COLOURS, FAINT, INK, SMOOTH
 from hil.output.recording import Key, Points, View
 from hil.output.traces import BAND, Traces
+from mcuf_nb import Health
 
-Style = Literal["line", "dashes", "dotted", "dots", "specks", "crosses"]
+Style = Literal["line", "dashes", "dotted", "dots", "specks", "crosses", "stairs"]
 Limits = tuple[float, float]
 BAND_NAME = f"±{BAND:g} σ"
 TIME_LABEL = "seconds from the start"
+_HEALTH_COLOURS = {Health.STARTING: FAINT, Health.TRACKING: COLOURS[2], Health.COASTING: COLOURS[1], Health.LOST: ALARM}
 _LEAST_NIS = 0.01
 _LEAST_TIME = 1e-3  # µs
 LARGEST = 1e30  # a diverged filter's values would overflow the axes
@@ -37,6 +39,7 @@ class Panel:
     limits: Limits | None = None  # what must be in view; None for all
     logarithmic: bool = False
     deadline: float | None = None
+    lanes: tuple[tuple[str, str], ...] = ()  # for stairs: the name and the colour of each whole number from 0
 
 
 class Panels:
@@ -50,6 +53,7 @@ class Panels:
         own, sensors = self._own, self._own.outputs.items()
         innovations = [self.innovation(sensor, name) for sensor, each in sensors for name in each.errors]
         groups = {
+            "Health": [self.health()],
             "Estimates": [self.estimate(name) for name in own.shown],
             "Errors against the truth": [self.error(name) for name in own.errors],
             "Measurements": [self.reading(sensor, name) for sensor, each in sensors for name in each.shown],
@@ -57,6 +61,11 @@ class Panels:
             "Latency over time": [self.latency()],
         }
         return {title: kept for title, panels in groups.items() if (kept := drawn(panels))}
+
+    def health(self) -> Panel:
+        layers = [self._layer("reset", ("reset",), INK, "crosses"), self._layer("health", ("health",), FAINT, "stairs")]
+        lanes = tuple((str(health), _HEALTH_COLOURS[health]) for health in Health)
+        return Panel("health", layers, limits=(-0.4, len(lanes) - 0.6), lanes=lanes)
 
     def estimate(self, name: str) -> Panel:
         lines, truth = self._of_each_filter(("x", name)), self._layer("truth", ("truth", name), INK, "dashes")

@@ -22,6 +22,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "dots": {"linestyle": "", "marker": ".", "markersize": 3},
     "specks": {"linestyle": "", "marker": ".", "markersize": 1.2, "markeredgewidth": 0},
     "crosses": {"linestyle": "", "marker": "x", "markersize": 5},
+    "stairs": {"drawstyle": "steps-post", "linewidth": 0.6},
 }
 _MARGIN = 0.05  # about the limits of a plot, as a share of their span
 _MOST_CLOSE_UPS, _MOST_OF_A_KIND = 8, 2  # in a report; panels of states, or of outputs, in one close-up
@@ -111,6 +112,8 @@ def _draw(axes: Any, panel: Panel) -> None:
     if panel.limits:
         axes.set_ylim(_padded(panel.limits))
         _beyond(axes, panel)
+    if panel.lanes:
+        _lanes(axes, panel)
     _against_deadline(axes, panel.deadline)
     if panel.logarithmic:
         logarithmic(axes)
@@ -124,6 +127,16 @@ def _layers(axes: Any, layers: Sequence[Layer]) -> None:
         if layer.points.t.size:
             style = _STYLES[layer.style]
             axes.plot(*layer.points, color=layer.colour, label=layer.name, zorder=4 - order / 10, **style)
+
+
+def _lanes(axes: Any, panel: Panel) -> None:
+    """A bar for as long as each value holds. Its edge keeps the shortest one in sight."""
+    t, values = next(layer.points for layer in panel.layers if layer.style == "stairs")
+    firsts = np.flatnonzero(np.diff(values, prepend=np.nan))
+    spans = np.column_stack([t[firsts], np.diff(t[firsts], append=t[-1])])
+    for lane, (_, colour) in enumerate(panel.lanes):
+        axes.broken_barh(spans[values[firsts] == lane], (lane - 0.35, 0.7), color=colour, linewidth=0.8, zorder=3.95)
+    axes.set_yticks(range(len(panel.lanes)), [name for name, _ in panel.lanes])
 
 
 def _beyond(axes: Any, panel: Panel) -> None:

@@ -8,14 +8,16 @@ import numpy as np
 
 from hil.output.text import csv_line
 from hil.replay.batch import Batch
+from hil.replay.health import known_health
 from hil.replay.smoothed import Smoothed
 from hil.replay.sources import Source
 from hil.scenario import Scenario
-from mcuf_nb import Status
+from mcuf_nb import Health, Status
 from mcuf_nb.internal import Array
 
 Column = tuple[str, list[str]]
 _STATUSES = np.array([str(status) for status in Status], object)
+_HEALTHS = np.array([str(health) for health in Health], object)
 _COUNTS = ("instructions", "cycles")
 _OWN_COLUMNS = {"t", "sensor", "iterations", "status", "nis", "latency_us", "response_us", "raw_latency_us", "link_us"}
 
@@ -54,6 +56,12 @@ def _table(prefix: str, names: Iterable[str], values: Array) -> Iterator[Column]
     return ((prefix + name, _reals(column)) for name, column in zip(names, values.T, strict=False))
 
 
+def _health(batch: Batch) -> Iterator[Column]:
+    steps, unknown = batch.measured.steps, [""] * len(batch)
+    yield "health", unknown if steps.health is None else _HEALTHS[known_health(steps.health)].tolist()
+    yield "resets", unknown if steps.resets is None else _reals(steps.resets)
+
+
 class StepsFile:
     def __init__(self, path: Path, scenario: Scenario, source: Source) -> None:
         self._file = path.open("w", encoding="utf-8", newline="")
@@ -75,7 +83,7 @@ class StepsFile:
         if smoothed is not None:
             later += _table("smoothed_", [*self._model.states, *self._model.derived], smoothed.values)
             later += _table("var_smoothed_", self._model.error_states, smoothed.variance)
-        for name, cells in (*later, *self._origins(batch)):
+        for name, cells in (*later, *self._origins(batch), *_health(batch)):
             while name in columns:
                 name += "_"
             columns[name] = cells

@@ -169,7 +169,7 @@ def rows_table(summary: Summary) -> Table:
 def facts(summary: Summary) -> list[str]:
     """Short sentences on what the tables leave out."""
     statuses = ", ".join(f"{count:,} {name}" for name, count in summary["status"].items())
-    lines = [f"Status: {statuses or 'nothing was measured'}."]
+    lines = [f"Status: {statuses or 'nothing was measured'}.", *_health(summary)]
     for title, key in (("RMSE", "rmse"), ("RMSE of the smoothed estimate", "smoothed_rmse")):
         if summary.get(key):
             errors = (f"{name} {shown(value, _rmse_unit(summary, name))}" for name, value in summary[key].items())
@@ -189,6 +189,14 @@ def facts(summary: Summary) -> list[str]:
     if (parity := summary.get("parity")) and not parity["mismatch"]:
         lines.append(f"Parity: every step equals the host's, {parity['rule']}.")
     return [*lines, summary["timing"]]
+
+
+def _health(summary: Summary) -> list[str]:
+    if not (health := summary.get("health")):
+        return ["Health: not reported by this target."] if "health" in summary else []
+    shares = ", ".join(f"{figure(share, 'share')} {name}" for name, share in health["shares"].items() if share)
+    resets = f"{health['resets']:,} reset{'' if health['resets'] == 1 else 's'}"
+    return [f"Health: {shares}; {resets}; ends {health['last']}."]
 
 
 def _worst_case(summary: Summary) -> list[str]:

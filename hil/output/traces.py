@@ -7,6 +7,7 @@ import numpy as np
 from hil.output.quantities import Quantities, plane
 from hil.output.recording import Key, Recording
 from hil.replay.batch import Batch
+from hil.replay.health import known_health
 from hil.replay.smoothed import Smoothed
 from hil.replay.sources import Source
 from mcuf_nb.internal import NO_SENSOR, Array, is_estimate, output_space, state_space
@@ -25,6 +26,7 @@ class Traces(Recording):
         self.shown = [*self.states.shown, *self.model.derived]
         self.errors = [*self.states.errors, *self.model.derived]
         self.plane = plane(self.shown)
+        self._resets = 0
 
     def title(self, name: str) -> str | None:
         """What is shown for a state or a derived output."""
@@ -68,6 +70,10 @@ class Traces(Recording):
         if batch.errors is not None:
             band = BAND * self.states.in_degrees(np.sqrt(steps.variance))
             columns |= _columns({"error": self.states.in_degrees(batch.errors), "error band": band}, self.errors)
+        if steps.health is not None and steps.resets is not None and len(steps):
+            health, is_reset = known_health(steps.health), np.diff(steps.resets, prepend=self._resets) != 0
+            columns |= {("health",): health.astype(float), ("reset",): np.where(is_reset, health, np.nan)}
+            self._resets = int(steps.resets[-1])
         self.add(self._seconds(batch.time), columns)
 
     def _add_readings(self, sensor: str, batch: Batch) -> None:

@@ -12,7 +12,7 @@ from hil.replay.clocks import RealClock, VirtualClock
 from hil.replay.samples import Samples, carry_forward
 from hil.replay.sources import Source
 from hil.scenario import Scenario
-from mcuf_nb import Status, Steps
+from mcuf_nb import Health, Status, Steps
 from mcuf_nb.internal import NO_SENSOR, Array, Events, Rows
 from targets.base import Measured, Target, TargetError
 from targets.host import HostTarget
@@ -38,11 +38,13 @@ class Feeder:
         self._target, self._clock, self._depth = target, clock, scenario.timing.depth
         self._sequencer, self._start = source.sequencer(), source.start
         self._ends: deque[int] = deque()  # of the steps that are running or waiting
-        self._x, self._P = source.model.x0, source.model.P0
+        x0, P0 = source.model.x0, source.model.P0
+        # What a sample that never reaches the filter leaves as it stood.
+        self._standing = {"x": x0, "P": P0, "health": np.array(Health.STARTING), "resets": np.array(0)}
         none, whole = np.empty(0), np.empty(0, int)
         has_innovations = isinstance(target, HostTarget)
-        residuals = [np.empty((0, source.model.max_outputs))] * 3 if has_innovations else []
-        steps = Steps(self._x[None][:0], self._P[None][:0], whole, whole, none, whole, *residuals)
+        of_host = [*[np.empty((0, source.model.max_outputs))] * 3, whole, whole] if has_innovations else []
+        steps = Steps(x0[None][:0], P0[None][:0], whole, whole, none, whole, *of_host)
         events = self._sequencer.events(Samples.blank(source.model, whole, 0, 0))
         self._nothing = _Served(whole, Measured(steps, none), events, none, none)
         self._scorer = Scorer(scenario, source, has_innovations)
@@ -106,8 +108,11 @@ class Feeder:
             done = _spread(done, ran)
             steps, events = done.measured.steps, done.events
             steps.status[~ran], events.sensor[~ran], events.dt[~ran] = Status.DROPPED, NO_SENSOR, 0
-            steps.x[:], steps.P[:] = carry_forward(steps.x, ran, self._x), carry_forward(steps.P, ran, self._P)
-        self._x, self._P = done.measured.steps.x[-1], done.measured.steps.P[-1]
+        for name, before in self._standing.items():
+            if (column := getattr(done.measured.steps, name)) is not None:
+                if not ran.all():
+                    column[:] = carry_forward(column, ran, before)
+                self._standing[name] = column[-1]
         return self._scorer.batch(block, done.events, done.measured, done.response / 1e3, done.jitter / 1e3)
 
 

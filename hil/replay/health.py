@@ -1,14 +1,51 @@
-"""The health checks of a replay."""
+"""The health of a replay: what the filter says of itself, and what the checks find."""
+
+from typing import Any
+
+import numpy as np
 
 from hil.replay.batch import Batch
 from hil.replay.samples import seconds
 from hil.replay.sources import Source
 from hil.scenario import Scenario
-from mcuf_nb import Finding
-from mcuf_nb.internal import Engine, Monitor, Run, Stretch
+from mcuf_nb import Finding, Health
+from mcuf_nb.internal import Array, Engine, Monitor, Run, Stretch
 from targets.base import Facts
 
 _FASTER = "Allow more time, take a faster core, or lower max_iterations, max_delay or history"
+_RESETS_WRAP = 32_768
+
+
+class OwnHealth:
+    """The time that the filter spends in each health, and its resets. A health holds from its step until the next."""
+
+    def __init__(self) -> None:
+        self._seconds, self._last, self._resets = np.zeros(len(Health)), Health.STARTING, 0
+        self._is_known = False
+
+    def add(self, batch: Batch) -> None:
+        steps = batch.measured.steps
+        if steps.health is None or steps.resets is None:
+            return
+        health = known_health(steps.health)
+        self._seconds += np.bincount(np.append(self._last, health[:-1]), batch.dt.clip(0), len(Health))
+        # The count may also fall, where a late sample takes a reset back.
+        changes = np.diff(steps.resets, prepend=self._resets) + _RESETS_WRAP // 2
+        self._resets += int((changes % _RESETS_WRAP - _RESETS_WRAP // 2).sum())
+        self._last, self._is_known = Health(health[-1]), True
+
+    def summary(self) -> dict[str, Any] | None:
+        """None if the target does not say."""
+        total = self._seconds.sum()
+        shares = self._seconds / total if total else np.eye(len(Health))[self._last]
+        by_name = {str(health): float(shares[health]) for health in Health}
+        return {"shares": by_name, "last": str(self._last), "resets": self._resets} if self._is_known else None
+
+
+def known_health(health: Array) -> Array:
+    """A port may report a number that is no health. That is taken as lost."""
+    known: Array = np.where((health >= 0) & (health < len(Health)), health, Health.LOST)
+    return known
 
 
 class ReplayHealth:

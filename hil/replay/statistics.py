@@ -8,7 +8,7 @@ import numpy as np
 from hil.replay.by_id import FiguresById
 from hil.replay.distribution import Distribution
 from hil.replay.feeder import Batch
-from hil.replay.health import ReplayHealth
+from hil.replay.health import OwnHealth, ReplayHealth
 from hil.replay.recovery import FaultStatistics
 from hil.replay.samples import seconds
 from hil.replay.sources import Source
@@ -31,6 +31,7 @@ class Statistics:
         self.worst: dict[str, list[dict[str, Any]]] = defaultdict(list)  # by measure, the worst first
         self.faults = FaultStatistics(scenario.model, scenario.faults)
         self.health = ReplayHealth(scenario, source)
+        self.own_health = OwnHealth()
         self.by_id = FiguresById(scenario.model, source.ids)
         self._groups = scenario.error_groups()
         # The sum, and how many are in it: over every estimate, and over those of measurements.
@@ -46,6 +47,7 @@ class Statistics:
         self._add_events(batch, numbers)
         self._add_errors(batch, numbers)
         self.health.add(batch)
+        self.own_health.add(batch)
         if self._scenario.faults:
             self.faults.add(samples, batch.measured.steps)
         self._add_steps(batch.measurements(), numbers[counted])

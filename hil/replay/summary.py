@@ -56,6 +56,7 @@ def summarise(scenario: Scenario, source: Source, statistics: Statistics, target
             "rejected": statistics.share(statistics.rejected),
             "dropped": statistics.share(int(statistics.statuses[Status.DROPPED])),
         },
+        "health": statistics.own_health.summary(),
         "rmse": statistics.rmse(),
         "rmse_at_measurements": statistics.rmse(at_measurements=True),
         "timing": facts.timing,

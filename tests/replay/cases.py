@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -119,5 +120,18 @@ def use_latencies(monkeypatch, milliseconds, spend=lambda nanoseconds: None, **f
 
         def facts(self):
             return Facts("Scripted.", **facts)
+
+    monkeypatch.setattr("hil.replay.play.open_target", lambda name, model, settings, *_: Scripted(model, settings))
+
+
+def use_health(monkeypatch, health, resets, milliseconds=0.001):
+    """Make every target the host, with these reports in turn, or with none."""
+    left = iter(zip(health or (), resets or (), strict=True))
+
+    class Scripted(HostTarget):
+        def run(self, events):
+            own = np.array([next(left) for _ in range(len(events))]).T if health else (None, None)
+            steps = replace(super().run(events).steps, health=own[0], resets=own[1])
+            return Measured(steps, np.full(len(events), milliseconds * 1e3))
 
     monkeypatch.setattr("hil.replay.play.open_target", lambda name, model, settings, *_: Scripted(model, settings))

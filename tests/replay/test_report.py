@@ -5,18 +5,19 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 from hil import run_scenario
 from hil.output import plots
-from hil.output.panels import Layer, tame_limits
+from hil.output.panels import Layer, Panel, tame_limits
 from hil.output.quantities import Quantities, plane
 from hil.output.recording import Points, Recording
 from hil.scenario import load_scenario
 from mcuf_nb import Filter
 from mcuf_nb.model.space import Space
-from tests.replay.cases import TRUTH, read_steps, walk_estimates, write_walk
+from tests.replay.cases import TRUTH, read_steps, use_health, walk_estimates, write_walk
 from tests.replay.test_outputs import Page
 
 EKF = {"filter.kind": "ekf"}
@@ -111,12 +112,30 @@ def test_the_new_columns_follow_the_released_ones(walk, no_plots):
     rows = read_steps(run_scenario(walk, overrides=EKF | TRUTH, out=walk.parent, smooth=True).folder)
     released = ["t", "sensor", "level", "var_level", "iterations", "status", "nis", "latency_us", "response_us"]
     new = ["reading_y", "innovation_y", "var_innovation_y", "true_level", "smoothed_level", "var_smoothed_level"]
-    assert list(rows[0]) == [*released, "raw_latency_us", *new, "file", "line"]
+    assert list(rows[0]) == [*released, "raw_latency_us", *new, "file", "line", "health", "resets"]
     t, y, true = np.loadtxt(walk.parent / "log.csv", delimiter=",", skiprows=1).T
     np.testing.assert_array_equal([column(rows, name) for name in ("reading_y", "true_level")], [y, true])
     np.testing.assert_allclose(column(rows, "innovation_y"), y - np.r_[0, walk_estimates(t, y)[:-1]])
     np.testing.assert_allclose(column(rows, "var_innovation_y"), np.r_[1, column(rows, "var_level")[:-1] + 0.01] + 1)
     assert [(row["file"], int(row["line"])) for row in rows] == [("log.csv", line) for line in range(2, 62)]
+
+
+def test_the_strip_shows_each_steps_health_and_marks_the_resets(tmp_path, drawn, monkeypatch):
+    monkeypatch.setattr("hil.replay.play.BLOCK", 1)
+    use_health(monkeypatch, [0, 1, 3, 3, 1, 2], [0, 0, 0, 0, 1, 1])
+    run_scenario(write_walk(tmp_path, np.zeros(6)), overrides=EKF, out=tmp_path)
+    strip = layers(drawn, "health")
+    assert strip["health"].values.tolist() == [0, 1, 3, 3, 1, 2]
+    assert (strip["reset"].t.tolist(), strip["reset"].values.tolist()) == ([0.4], [1])
+
+
+def test_each_stretch_of_a_health_is_a_bar_in_its_lane():
+    stairs = Layer("health", Points(np.array([0.0, 1, 2, 4, 7]), np.array([0.0, 1, 1, 0, 0])), "black", "stairs")
+    axes = Figure().subplots()
+    plots._draw(axes, Panel("health", [stairs], lanes=(("low", "red"), ("high", "blue"))))
+    bars = [[tuple(path.get_extents().intervalx) for path in lane.get_paths()] for lane in axes.collections]
+    assert bars == [[(0, 1), (4, 7)], [(1, 4)]]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["low", "high"]
 
 
 def test_the_smoothed_columns_keep_step_through_dropouts_and_batches(walk, no_plots, monkeypatch):
