@@ -50,6 +50,7 @@ def unused_names(folder):
     unused = [name for name in unused if name not in FOR_USERS]
     structs = header[header.index("typedef struct") : header.index("} mcuf_filter")]
     fields = re.findall(r"(?m)^ +\w+ (\w+)(?:\[\w+\])*;", structs)
+    fields = [name for name in fields if name != "resets"]  # every kind has it, for the user's code
     if "The guarded filter" in (folder / "mcuf.h").read_text():  # kept for programs written against the release
         fields = [name for name in fields if name not in ("max_iterations", "tolerance", "kernel_gain")]
     kernels = source[: source.index("void mcuf_init")]

@@ -31,7 +31,7 @@ def contents_of(path):
     text = path.read_text(encoding="utf-8")
     page = json.loads(re.search(r'id="page">(.*?)</script>', text)[1])
     blocks = re.findall(r'data-bytes="(\d)">(.*?)</script>', text)
-    panels = {panel["title"]: panel for group in page["groups"][:2] for panel in group["panels"]}
+    panels = {panel["title"]: panel for group in page["groups"][:3] for panel in group["panels"]}
     return panels, [np.frombuffer(base64.b64decode(content), f"<f{size}") for size, content in blocks]
 
 
@@ -49,6 +49,8 @@ def test_the_page_holds_every_step_with_enough_digits_and_names_stay_text(tmp_pa
     run_scenario(path, overrides=EKF, out=tmp_path, interactive=True)
     np.testing.assert_allclose(readings(tmp_path, name), [np.arange(50) / 10, y], atol=1e-5, rtol=0)
     assert name not in (tmp_path / "interactive.html").read_text(encoding="utf-8")
+    strip = contents_of(tmp_path / "interactive.html")[0]["health"]
+    assert (strip["lanes"], strip["layers"][-1]["style"]) == (["starting", "tracking", "coasting", "lost"], "stairs")
 
 
 def test_a_run_that_is_too_long_is_thinned_with_its_peaks_and_says_so(tmp_path, no_plots, monkeypatch):

@@ -84,7 +84,7 @@ def test_names_stay_text_and_the_report_needs_no_network(tmp_path):
     verdict = run_scenario(path, overrides=keys | {"fault.kind": "duplicate"}, out=tmp_path, compare=["ukf"])
     page, shown = Page(tmp_path / "report.html"), "=<script>$\\x$&\\x1b"
     assert not page.tags & {"script", "b", "link", "iframe"}
-    assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 6
+    assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 7
     assert not re.search(r"url\(|@import", page.text)
     assert "<b>$body.toml" in page.text
     assert page.text.index("FAILED") < page.text.index("marginresult") < page.text.index("Estimates")
@@ -102,7 +102,7 @@ def test_one_row_or_wild_values_still_give_every_file(tmp_path, y):
     verdict = run_scenario(path, overrides=TRUTH | {"filter.kind": "ukf", "budget.cpu_load": 1}, out=tmp_path / "out")
     assert len(read_steps(verdict.folder)) == len(y)
     assert json.loads((verdict.folder / "summary.json").read_text(), parse_constant=pytest.fail)["steps"] == len(y)
-    assert len(Page(verdict.folder / "report.html").pictures) == 6
+    assert len(Page(verdict.folder / "report.html").pictures) == 7
     assert verdict.checks[0].passed is (None if len(y) == 1 else True)
 
 

@@ -188,8 +188,8 @@ def test_the_worst_step_is_marked_on_one_axis_and_has_a_close_up_in_full_detail(
     path = write_walk(tmp_path, true + white, t=1_700_000_000 + np.arange(30_000) / 10, true=true)
     run_scenario(path, overrides=EKF | TRUTH, out=tmp_path)
     assert re.search(r"1234\.500The largest error, \S+ in level, at step 12,346", Page(tmp_path / "report.html").text)
-    whole, close = drawn[:5], drawn[5]
-    assert [span for _, span, _ in whole] == [pytest.approx((0, 2999.9))] * 5
+    whole, close = drawn[:6], drawn[6]
+    assert [span for _, span, _ in whole] == [pytest.approx((0, 2999.9))] * 6
     assert all(mark.span == pytest.approx((1234.5, 1234.5)) for mark in whole[0][2][-2:])
     readings = layers([close], "gauge: y")["not rejected"]
     np.testing.assert_allclose(readings.values, (true + white)[np.rint(10 * readings.t).astype(int)])
