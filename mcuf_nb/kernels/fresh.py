@@ -12,11 +12,11 @@ from mcuf_nb.kernels.config import EVERY_START, HAS_START_SPAN, INPUT_START, SEN
 from mcuf_nb.kernels.constants import ABSURD, FAR, MISFIT_WEIGHT, OFFSET_EVIDENCE, PROBATION
 from mcuf_nb.kernels.elementary import log
 from mcuf_nb.kernels.evidence import drop, is_convincing
-from mcuf_nb.kernels.kalman import begin_correction, end_correction
+from mcuf_nb.kernels.follower import take_in_full
 from mcuf_nb.kernels.layout import Estimate, Hypothesis, Measurement, Memory, Reals, Settings, Youth
 from mcuf_nb.kernels.measurement import is_used, predict_variances
 from mcuf_nb.kernels.predict import predict_estimate
-from mcuf_nb.kernels.rows import apply_gain, kalman_gain, linearise_narrowly, load_row, row_at, separate_rows
+from mcuf_nb.kernels.rows import linearise_narrowly
 from mcuf_nb.kernels.start import (
     advance_spans,
     awaits_inputs,
@@ -36,12 +36,11 @@ def begin_fresh_start(settings: Settings, estimate: Estimate, youth: Youth, fres
     """At x0 and at the estimate by turns: x0 escapes a wrong solution, and the estimate serves far from x0."""
     for i in range(N):
         fresh.estimate.x[i] = estimate.x[i] if youth.from_estimate == 1 else settings.first_x[i]
-    for i in range(E):
-        if settings.is_bias[i] == 1:
-            fresh.estimate.x[state_of(settings, i)] = settings.first_x[state_of(settings, i)]
     youth.from_estimate = 1 - youth.from_estimate
     youth.age = 0.0
     for i in range(E):
+        if settings.is_bias[i] == 1:
+            fresh.estimate.x[state_of(settings, i)] = settings.first_x[state_of(settings, i)]
         for j in range(E):
             fresh.estimate.P[i, j] = settings.first_P[i * E + j]
     for sensor in range(SENSORS):
@@ -125,15 +124,7 @@ def update_fresh_start(kf: Memory, sensor: int, y: Reals, aux: Reals) -> bool:
     youth.rows[sensor] += float(measurement.m)
     predict_variances(fresh.estimate, measurement)
     allow_for_misses(kf.settings, is_young, measurement, fresh.estimate)
-    separate_rows(measurement, work.findings)
-    begin_correction(fresh.estimate, work.spare, work.correction)
-    for place in range(measurement.m):
-        k = row_at(work.findings, place)
-        if is_used(measurement, k):
-            load_row(fresh.estimate, k, work)
-            kalman_gain(work.row, work.gain)
-            apply_gain(k, work, fresh.estimate)
-    if end_correction(work.correction, work.spare, fresh.estimate) == Status.FAILED:
+    if take_in_full(kf.settings, False, False, kf.robust, work, fresh.estimate) == Status.FAILED:
         drop(fresh)
         return False
     # Where the estimate has not missed, to predict better is only to follow the noise more closely.

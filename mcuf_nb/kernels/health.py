@@ -52,9 +52,13 @@ def is_disputed(measurement: Measurement, watch: Watch) -> bool:
 
 
 def watch_time(dt: float, watch: Watch, report: Report) -> None:
+    may_change = False
     for g in range(GROUPS):
-        watch.groups[g].silence += dt
-    report_health(watch, report)
+        group = watch.groups[g]
+        group.silence += dt
+        may_change = may_change or group.silence > OVERDUE * group.interval or group.misses > 0.0
+    if may_change:
+        report_health(watch, report)
 
 
 def watch_sample(
@@ -77,4 +81,5 @@ def watch_sample(
                         watch.groups[g].misses += 1.0
                     elif conflict < FEWEST:
                         confirm(watch.groups[g])
-    report_health(watch, report)
+    if missed != 0 or report.health != Health.TRACKING:
+        report_health(watch, report)

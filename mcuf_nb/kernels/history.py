@@ -20,6 +20,7 @@ from mcuf_nb.kernels.config import (
     TIMED,
 )
 from mcuf_nb.kernels.estimate import copy_estimate
+from mcuf_nb.kernels.health import report_health
 from mcuf_nb.kernels.layout import Checkpoint, Event, History, Memory, Reals, Settings
 from mcuf_nb.kernels.step import advance, assimilate, hold_inputs
 from mcuf_nb.status import Status
@@ -48,6 +49,7 @@ def save(kf: Memory, checkpoint: Checkpoint) -> None:
 def restore(checkpoint: Checkpoint, kf: Memory) -> None:
     copy_estimate(checkpoint.estimate, kf.estimate)
     copy(checkpoint.watch, kf.watch)
+    report_health(kf.watch, kf.report)
     if kf.settings.guarded == 1:
         copy(checkpoint.robust, kf.robust)
         kf.report.resets = checkpoint.resets

@@ -45,7 +45,7 @@ def _description(model: Model, settings: Settings) -> list[Any]:
         plan.tables(model),
         plan.choices(model, settings),
         vars(replace(programs(model), derived=NOTHING)),
-        [settings.linearisation(model.linearise), model.substep, model.max_substeps, getattr(model, "start_span", 0)],
+        [settings.linearisation(model.linearise), model.substep, model.max_substeps, model.start_span],
         [len(model.inputs), len(model.constraints)],
         [geometry(space) for space in (state_space(model), *map(output_space, sensors))],
     ]

@@ -15,7 +15,7 @@ _ALWAYS = {("Estimate", "x"), ("Estimate", "P"), ("Report", "nis"), ("Report", "
 _ALWAYS |= {("Report", "health"), ("Report", "resets")}
 # Programs written for the first release may set these, which its `guarded` always had.
 _GUARDED = {("Settings", "max_iterations"), ("Settings", "tolerance"), ("Settings", "kernel_gain")}
-_NOT_SET = ("Workspace", "Entry", "Checkpoint")  # each is written before it is read
+_NOT_SET = ("Workspace", "Entry", "Checkpoint", "Noise", "Estimate")  # each is written before it is read
 
 
 class Structs:
@@ -103,7 +103,7 @@ class Structs:
                 lines += self._set(field, place, values.get(field.name, 0))
             elif kind not in _NOT_SET and field.type.shape:
                 lines += self._loops("n", field, self.initialise({}, kind, f"{place}[n]."))
-            elif kind not in _NOT_SET:
+            elif kind not in _NOT_SET or field.declared == "Inline":
                 inner = owner if field.declared == "Inline" else f"{place}."
                 lines += self.initialise(values.get(field.name, {}), kind, inner)
         return lines
