@@ -36,9 +36,8 @@ PROBATION = 5.0  # seconds that a fresh start must last
 # The test that adopts one.
 FIRST_EVIDENCE = 4.0  # what a miss counts for. A hypothesis is dropped at zero
 CONVINCING = 20.0  # the evidence at which it is adopted
-LEAK = 0.25  # lost at each sample, so that a hypothesis which predicts no better is dropped
+LEAK = 0.2  # lost at each sample, so that a hypothesis which predicts no better is dropped
 OFFSET_EVIDENCE = 0.5  # the most that a sample counts for if a false offset would explain it too
-OFFSET_DRIFT = 0.01  # squared share of its size by which an offset may vary
 DISSENT = 2.0  # a sample that favours the estimate by this much overrules the other sensors
 LONGEST_WAIT = 200.0  # samples of other sensors. A sensor that is slower is not waited for
 
