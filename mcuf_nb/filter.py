@@ -25,7 +25,7 @@ from mcuf_nb.runtime.arrays import events_from_arrays, fill
 from mcuf_nb.runtime.engine import Engine, write_fields
 from mcuf_nb.runtime.kernels import Kernels
 from mcuf_nb.runtime.live import LiveNumbers
-from mcuf_nb.runtime.pickles import restore_first_format, saved_state
+from mcuf_nb.runtime.pickles import restore_first_format, saved_state, upgrade_second_format
 from mcuf_nb.settings import Settings
 from mcuf_nb.smoothing.smoother import smooth
 from mcuf_nb.status import Health, Status
@@ -362,6 +362,8 @@ class Filter:
 
 def _unpickle(version: int, model: Model, settings: dict[str, Any], state: dict[str, Any], clocks: Any) -> Filter:
     check_pickle_format(version)
+    if version == 2:
+        upgrade_second_format(state)
     kf = Filter(model, **settings)
     write_fields(kf._engine.block, state)
     kf._clocks = clocks

@@ -9,6 +9,8 @@ KINDS = (
     "silent",
     "failed",
     "innovations",
+    "unsettled",
+    "lost",
     "runaway",
     "errors",
     "precision",

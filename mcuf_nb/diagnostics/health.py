@@ -12,6 +12,7 @@ from mcuf_nb.diagnostics.probes import Thinned
 from mcuf_nb.diagnostics.sensors import Outcomes, SensorChecks
 from mcuf_nb.diagnostics.states import ErrorChecks, runaway, start_in_degrees
 from mcuf_nb.diagnostics.stretches import Run
+from mcuf_nb.diagnostics.tracks import TrackChecks
 from mcuf_nb.events import NO_SENSOR, Array, Events, Steps
 from mcuf_nb.runtime.engine import Engine
 
@@ -34,6 +35,7 @@ class Monitor:
         self._sensors: dict[int, SensorChecks] = {}
         self._heard: dict[int, Thinned] = {}
         self._inputs, self._errors, self._all = InputChecks(), ErrorChecks(model), Thinned()
+        self._track = TrackChecks(int(engine.memory["report"]["resets"]))
         self._twin = Float64Twin(engine) if engine.settings.precision == "float32" else None
 
     @np.errstate(all="ignore")
@@ -65,6 +67,7 @@ class Monitor:
                 self._checks_of(index).add(outcomes[own])
                 self._heard[index].add(t, events, steps, rows)
         self._all.add(t, events, steps)
+        self._track.add(t, steps)
         if errors is not None:
             self._errors.add(t, errors, steps.variance)
         if self._twin:
@@ -99,8 +102,12 @@ class Monitor:
         if self._settings.linearisation(model.linearise) == "jacobian":
             yield from frozen(model, heard, self._origin, run)
         yield from self._inputs.findings(run)
-        for checks in sensors.values():
-            yield from checks.findings(run)
+        yield from self._track.unsettled(run)
+        by_sensor = [finding for checks in sensors.values() for finding in checks.findings(run)]
+        yield from by_sensor
+        # A sensor's own finding says more.
+        if not any(finding.kind in ("locked_out", "innovations", "failed") for finding in by_sensor):
+            yield from self._track.lost(run)
         if heard:  # a forecast's covariance is meant to grow
             yield from runaway(model, self._first_variance, self._all, run)
         yield from self._errors.findings(run)

@@ -37,7 +37,7 @@ def leave_batch(batch: Batch, run: int, event: Event, kf: Memory) -> Status:
     merge_points(kf.settings, work.roots, work.correction.shift, work.spare)
     add_process_noise(kf.estimate.x, kf.settings, kf.context, event.dt, event.u, kf.settings.Q_scale, work.spare)
     status = heavier(batch.status[run], commit(work.spare, kf.estimate))
-    watch_time(event.dt, kf.watch, kf.report)
+    watch_time(event.dt, status, kf.watch, kf.report)
     if kf.settings.guarded == 1 and is_in_doubt(kf.robust):
         predict_hypotheses(kf, event.dt, event.u)
     if TIMED:

@@ -54,6 +54,11 @@ def begin_fresh_start(settings: Settings, estimate: Estimate, youth: Youth, fres
     fresh.is_running = 1
 
 
+def is_young(sensor: int, youth: Youth) -> bool:
+    """Whether the sensor has given the fresh start too few readings to determine the state."""
+    return youth.rows[sensor] < float(E)
+
+
 def predict_fresh_start(kf: Memory, dt: float, u: Reals) -> None:
     fresh = kf.robust.fresh
     youth = kf.robust.youth
@@ -88,8 +93,8 @@ def widen(settings: Settings, factor: float, estimate: Estimate) -> None:
                 estimate.P[j, i] *= factor
 
 
-def allow_for_misses(settings: Settings, is_young: bool, measurement: Measurement, estimate: Estimate) -> None:
-    """Blame each far miss on P while the start is young, and on the sample after that."""
+def allow_for_misses(settings: Settings, widens: bool, measurement: Measurement, estimate: Estimate) -> None:
+    """Blame each miss on P, or else on the sample."""
     widest = 1.0
     for k in range(measurement.m):
         square = measurement.innovation[k] * measurement.innovation[k]
@@ -97,7 +102,7 @@ def allow_for_misses(settings: Settings, is_young: bool, measurement: Measuremen
         if not ABSURD * square <= variance:
             measurement.used &= ~(1 << k)
         elif is_used(measurement, k) and square > FAR * variance:
-            if not is_young:
+            if not widens:
                 measurement.R[k, k] += square / FAR - variance
             elif square > widest * measurement.variance[k] and measurement.variance[k] > 0.0:
                 widest = square / measurement.variance[k]
@@ -120,14 +125,14 @@ def update_fresh_start(kf: Memory, sensor: int, y: Reals, aux: Reals) -> bool:
             return False
     linearise_narrowly(kf.settings, kf.context, sensor, y, aux, work, fresh.estimate)
     advantage = work.findings.misfit - misfit(measurement)
-    is_young = youth.rows[sensor] < float(E)
+    was_young = is_young(sensor, youth)
     youth.rows[sensor] += float(measurement.m)
     predict_variances(fresh.estimate, measurement)
-    allow_for_misses(kf.settings, is_young, measurement, fresh.estimate)
+    allow_for_misses(kf.settings, was_young, measurement, fresh.estimate)
     if take_in_full(kf.settings, False, False, kf.robust, work, fresh.estimate) == Status.FAILED:
         drop(fresh)
         return False
     # Where the estimate has not missed, to predict better is only to follow the noise more closely.
     most = OFFSET_EVIDENCE if work.missed != 0 else 0.0
-    is_better = not is_young and is_convincing(sensor, MISFIT_WEIGHT * advantage, most, kf.robust, fresh)
+    is_better = not was_young and is_convincing(sensor, MISFIT_WEIGHT * advantage, most, kf.robust, fresh)
     return is_better and youth.age >= PROBATION

@@ -9,7 +9,7 @@ from mcuf_nb.kernels.config import GROUPS
 from mcuf_nb.kernels.constants import CREDIT, FEWEST, MEMORY, OVERDUE, PATIENCE
 from mcuf_nb.kernels.layout import Group, Measurement, Report, Settings, Watch
 from mcuf_nb.kernels.measurement import is_used
-from mcuf_nb.status import Health
+from mcuf_nb.status import Health, Status
 
 
 def confirm(group: Group) -> None:
@@ -51,7 +51,14 @@ def is_disputed(measurement: Measurement, watch: Watch) -> bool:
     return found
 
 
-def watch_time(dt: float, watch: Watch, report: Report) -> None:
+def is_broken(status: Status, watch: Watch) -> bool:
+    """Whether this update or the last predict has failed. Then every row has missed, however wide P may be."""
+    return status == Status.FAILED or watch.is_stuck == 1
+
+
+def watch_time(dt: float, status: Status, watch: Watch, report: Report) -> None:
+    """After a predict that gave that status."""
+    watch.is_stuck = 1 if status == Status.FAILED else 0
     may_change = False
     for g in range(GROUPS):
         group = watch.groups[g]

@@ -13,7 +13,7 @@ from mcuf_nb.kernels.config import (
 )
 from mcuf_nb.kernels.estimate import heavier
 from mcuf_nb.kernels.guarded import guarded_predict, guarded_update
-from mcuf_nb.kernels.health import watch_sample, watch_time
+from mcuf_nb.kernels.health import is_broken, watch_sample, watch_time
 from mcuf_nb.kernels.layout import Context, Memory, Reals
 from mcuf_nb.kernels.measurement import clear_report, drop_missing, load_noise
 from mcuf_nb.kernels.predict import advance_time, predict_estimate
@@ -42,9 +42,9 @@ def correct(kf: Memory, sensor: int, y: Reals, aux: Reals) -> Status:
         status = guarded_update(kf, sensor, y, aux)
     else:
         status = update_estimate(kf.estimate, kf.settings, kf.context, sensor, y, aux, work, kf.report)
-    watch_sample(
-        kf.settings, work.measurement, rows, rows if status == Status.FAILED else work.missed, kf.watch, kf.report
-    )
+        if is_broken(status, kf.watch):
+            work.missed = rows
+    watch_sample(kf.settings, work.measurement, rows, work.missed, kf.watch, kf.report)
     return status
 
 
@@ -73,11 +73,11 @@ def advance(kf: Memory, dt: float, u: Reals) -> Status:
         return Status.OK
     if dt == 0.0:
         return Status.OK
-    watch_time(dt, kf.watch, kf.report)
     if kf.settings.guarded == 1:
         status = guarded_predict(kf, dt, u)
     else:
         status = predict_estimate(kf.estimate, kf.settings, kf.context, dt, u, kf.settings.Q_scale, kf.work)
+    watch_time(dt, status, kf.watch, kf.report)
     if TIMED:
         advance_time(kf.context, dt)
     if HAS_CONSTRAINTS and status != Status.FAILED:

@@ -4,7 +4,7 @@ from typing import Any, Self, TypeVar
 
 from mcuf_nb.errors import InputError
 
-PICKLE_FORMAT = 2  # the first release's pickles have no number
+PICKLE_FORMAT = 3  # the first release's pickles have no number
 
 
 class Record:

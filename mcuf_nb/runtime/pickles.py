@@ -7,7 +7,7 @@ import numpy as np
 from mcuf_nb.events import Array
 from mcuf_nb.runtime.engine import Engine, write_fields
 
-_STATE = ("estimate", "report", "context", "watch", "robust", "history")
+_STATE = ("estimate", "report", "context", "spans", "watch", "robust", "history")
 
 
 def saved_state(engine: Engine) -> dict[str, Any]:
@@ -22,6 +22,21 @@ def saved_state(engine: Engine) -> dict[str, Any]:
 
     memory = {name: fields(engine.memory[name]) for name in _STATE if name != "history" or engine.settings.max_delay}
     return {"memory": memory, "event": {"u": engine.block["event"]["u"].copy()}}
+
+
+def upgrade_second_format(state: dict[str, Any]) -> None:
+    """In place, from release 0.2.0. It had no health, so that starts anew, and no fresh start."""
+    memory = state["memory"]
+    for owner in (memory, *([memory["history"]["checkpoints"]] if "history" in memory else [])):
+        robust = owner["robust"]
+        robust["paces"] = robust.pop("witnesses")
+        robust["outputs"]["leap"] = np.abs(robust["outputs"]["leap"])
+        robust["follower"] = {
+            "is_running": robust.pop("in_doubt"),
+            "lead": robust.pop("lead"),
+            "evidence": robust["paces"].pop("evidence"),
+            "estimate": robust["follower"],
+        }
 
 
 def restore_first_format(engine: Engine, memory: bytes, t: float) -> None:
