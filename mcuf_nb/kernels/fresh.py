@@ -2,7 +2,7 @@
 
 It begins as the filter did, from x0, P0 and the model's starts. The truth may have gone far from x0 since then, so
 its first samples widen P by as much as they miss. It is judged by the size of its misses alone, since a wide P would
-make any miss look likely.
+make any miss look likely. If its steps fail, it stands still, and so loses.
 """
 
 # mypy: warn-return-any=False
@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 from mcuf_nb.kernels.config import EVERY_START, HAS_START_SPAN, INPUT_START, SENSOR_STARTS, SENSORS, STARTS, E, N
 from mcuf_nb.kernels.constants import ABSURD, FAR, MISFIT_WEIGHT, OFFSET_EVIDENCE, PROBATION
 from mcuf_nb.kernels.elementary import log
-from mcuf_nb.kernels.evidence import drop, is_convincing
+from mcuf_nb.kernels.evidence import evidence_from, is_convincing
 from mcuf_nb.kernels.follower import take_in_full
 from mcuf_nb.kernels.layout import Estimate, Hypothesis, Measurement, Memory, Reals, Settings, Youth
 from mcuf_nb.kernels.measurement import is_used, predict_variances
 from mcuf_nb.kernels.predict import predict_estimate
-from mcuf_nb.kernels.rows import linearise_narrowly
+from mcuf_nb.kernels.rows import is_absurd, linearise_narrowly
 from mcuf_nb.kernels.start import (
     advance_spans,
     awaits_inputs,
@@ -26,7 +26,6 @@ from mcuf_nb.kernels.start import (
     start_from_sample,
 )
 from mcuf_nb.kernels.unscented import state_of
-from mcuf_nb.status import Status
 
 if TYPE_CHECKING:
     from mcuf_nb.kernels.provided import sqrt
@@ -68,10 +67,8 @@ def predict_fresh_start(kf: Memory, dt: float, u: Reals) -> None:
     if INPUT_START and awaits_inputs(youth.starting):
         if start_from_inputs(kf.settings, kf.context, dt, u, kf.work, youth.spans, fresh.estimate):
             youth.starting &= ~1
-    elif (
-        predict_estimate(fresh.estimate, kf.settings, kf.context, dt, u, kf.settings.Q_scale, kf.work) == Status.FAILED
-    ):
-        drop(fresh)
+    else:
+        predict_estimate(fresh.estimate, kf.settings, kf.context, dt, u, kf.settings.Q_scale, kf.work)
 
 
 def misfit(measurement: Measurement) -> float:
@@ -99,7 +96,7 @@ def allow_for_misses(settings: Settings, widens: bool, measurement: Measurement,
     for k in range(measurement.m):
         square = measurement.innovation[k] * measurement.innovation[k]
         variance = measurement.variance[k] + measurement.R[k, k]
-        if not ABSURD * square <= variance:
+        if is_absurd(measurement, k):
             measurement.used &= ~(1 << k)
         elif is_used(measurement, k) and square > FAR * variance:
             if not widens:
@@ -129,10 +126,8 @@ def update_fresh_start(kf: Memory, sensor: int, y: Reals, aux: Reals) -> bool:
     youth.rows[sensor] += float(measurement.m)
     predict_variances(fresh.estimate, measurement)
     allow_for_misses(kf.settings, was_young, measurement, fresh.estimate)
-    if take_in_full(kf.settings, False, False, kf.robust, work, fresh.estimate) == Status.FAILED:
-        drop(fresh)
-        return False
+    take_in_full(kf.settings, False, False, kf.robust, work, fresh.estimate)
     # Where the estimate has not missed, to predict better is only to follow the noise more closely.
-    most = OFFSET_EVIDENCE if work.missed != 0 else 0.0
-    is_better = not was_young and is_convincing(sensor, MISFIT_WEIGHT * advantage, most, kf.robust, fresh)
+    gained = evidence_from(MISFIT_WEIGHT * advantage, OFFSET_EVIDENCE if work.missed != 0 else 0.0)
+    is_better = not was_young and is_convincing(sensor, advantage, gained, kf.robust, fresh)
     return is_better and youth.age >= PROBATION
