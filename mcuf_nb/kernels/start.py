@@ -21,6 +21,14 @@ def awaits_inputs(starting: int) -> bool:
     return starting & 1 == 1
 
 
+def have_arrived(u: Reals, spans: Spans) -> bool:
+    """At the filter's first start, inputs that are all zero have not arrived yet."""
+    size = 0.0
+    for i in range(INPUTS):
+        size += abs(u[i])
+    return size > 0.0 or (HAS_START_SPAN and spans.count[0] > 0.0)
+
+
 def awaits_sensor_start(starting: int, sensor: int) -> bool:
     return sensor <= LAST_STARTER and (starting >> (sensor + 1)) & 1 == 1
 
@@ -53,18 +61,13 @@ def take_start(start: int, work: Workspace, spans: Spans, estimate: Estimate) ->
 def start_from_inputs(
     settings: Settings, context: Context, dt: float, u: Reals, work: Workspace, spans: Spans, estimate: Estimate
 ) -> bool:
-    """True if the start has ended. Inputs that are all zero have not arrived yet."""
+    """True if the start has ended."""
     if HAS_START_SPAN and spans.count[0] > 0.0:
         if dt == 0.0:
             return False
         predict_estimate(estimate, settings, context, dt, u, settings.Q_scale, work)
-    size = 0.0
-    for i in range(INPUTS):
-        size += abs(u[i])
-    if size > 0.0:
-        start_state(estimate.x, settings, u, work.spare.x)
-        return take_start(0, work, spans, estimate)
-    return False
+    start_state(estimate.x, settings, u, work.spare.x)
+    return take_start(0, work, spans, estimate)
 
 
 def start_from_sample(

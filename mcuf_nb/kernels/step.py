@@ -21,6 +21,7 @@ from mcuf_nb.kernels.start import (
     advance_spans,
     awaits_inputs,
     awaits_sensor_start,
+    have_arrived,
     is_within_span,
     start_from_inputs,
     start_from_sample,
@@ -66,7 +67,9 @@ def advance(kf: Memory, dt: float, u: Reals) -> Status:
     if HAS_START_SPAN:
         advance_spans(dt, kf.spans)
     if INPUT_START and awaits_inputs(kf.context.starting):
-        if start_from_inputs(kf.settings, kf.context, dt, u, kf.work, kf.spans, kf.estimate):
+        if have_arrived(u, kf.spans) and start_from_inputs(
+            kf.settings, kf.context, dt, u, kf.work, kf.spans, kf.estimate
+        ):
             kf.context.starting &= ~1
         if TIMED:
             advance_time(kf.context, dt)

@@ -16,8 +16,12 @@ if TYPE_CHECKING:
     from mcuf_nb.kernels.provided import sqrt
 
 
+def is_like(settings: Settings, index: int, other: int) -> bool:
+    return settings.first_like[other] == settings.first_like[index]
+
+
 def is_voter(settings: Settings, index: int, other: int, robust: Robust) -> bool:
-    return settings.first_like[other] == settings.first_like[index] and robust.votes[other].noise > 0.0
+    return is_like(settings, index, other) and robust.votes[other].noise > 0.0
 
 
 def median_voter(settings: Settings, index: int, robust: Robust) -> int:
@@ -67,11 +71,14 @@ def cast_vote(settings: Settings, k: int, robust: Robust, work: Workspace, estim
     # A new moment begins when an output speaks again, or when the motion has added more than its noise.
     if own.noise > 0.0 or row.predicted > own.left + row.noise:
         for other in range(OUTPUTS):
-            if is_voter(settings, index, other, robust):
+            if is_like(settings, index, other):
                 robust.votes[other].noise = 0.0
+                robust.votes[other].shift = 0.0
     own.residual = row.innovation
     own.noise = row.noise
-    if hold_vote(settings, index, robust) and row.square > FAR and row.predicted > 0.0:
+    has_won = hold_vote(settings, index, robust)
+    was_misled = abs(row.innovation + own.shift) < abs(own.shift) and row.square > FAR
+    if has_won and was_misled and row.predicted > 0.0:
         # The estimate is far from the majority, as it has just believed the loser.
         allow_jump(work.measurement, k, row.innovation, estimate)
         load_row(estimate, k, work)
@@ -83,7 +90,9 @@ def cast_vote(settings: Settings, k: int, robust: Robust, work: Workspace, estim
 
 def carry_votes(settings: Settings, index: int, row: Row, gain: Gain, robust: Robust) -> None:
     """Keep the residuals of the like outputs up to date with a row's update."""
+    shift = gain.mean * row.predicted * row.inverse * row.innovation
     for other in range(OUTPUTS):
-        if settings.first_like[other] == settings.first_like[index]:
-            robust.votes[other].residual -= gain.mean * row.predicted * row.inverse * row.innovation
+        if is_like(settings, index, other):
+            robust.votes[other].residual -= shift
+            robust.votes[other].shift += shift
             robust.votes[other].left = gain.remaining * row.predicted

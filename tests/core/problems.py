@@ -181,3 +181,21 @@ def eventful(seed):
     y[(names == "wall") & (k > 520), 0] = 0
     y[::23, 1] = np.nan
     return t, names, y
+
+
+# A level that wanders by two deviations of a reading in a tenth of a second, with three like sensors. Its starts take
+# a span of samples. Once `hold` is 1, a constraint says that the level is zero.
+TANK = Model(
+    states=("level", "leak"),
+    f=lambda x, dt, u: (x[0] + dt * (u[0] - x[1]), x[1]),
+    inputs=("inflow", "gauge"),
+    Q_per_second=[40, 0],
+    x0=[0, 0],
+    P0=[10, 0.01],
+    parameters={"hold": 0.0},
+    start=lambda x, u: (u[1], x[1]),
+    start_span=0.95,
+    sensors={name: Sensor(lambda x: x[0], name, 1.0) for name in "abc"}
+    | {"dipstick": Sensor(lambda x, aux: aux[0] * x[0], "depth", 1.0, aux="scale", start=lambda x, y: (y[0], x[1]))},
+    constraints={"empty": Sensor(lambda x, p: p.hold * x[0], "level", 1e-3)},
+)

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 
-from mcuf_nb import Filter, HealthWarning, Model, Sensor, Status
+from mcuf_nb import Filter, Health, HealthWarning, Model, Sensor, Status
 from mcuf_nb.diagnostics.health import Monitor
 from mcuf_nb.diagnostics.stretches import Flags, Run
 from mcuf_nb.events import NO_SENSOR, Events, Steps
@@ -39,6 +39,7 @@ class Story:
         self.t, self.age = np.arange(1, count + 1) / rate, np.zeros(count)
         self.sensor, self.aux = np.resize(sensors, count), np.resize(places, count)[:, None].astype(float)
         self.status, self.rejected = np.zeros((2, count), int)
+        self.health, self.resets = np.full(count, Health.TRACKING), np.zeros(count, int)
         self.innovation, self.innovation_variance = np.zeros((count, 2)), np.ones((count, 2))
         self.noise_scale = np.ones((count, 2))
         self.deviation, self.errors = np.ones((count, 4)), np.zeros((count, 4))
@@ -61,7 +62,9 @@ class Story:
             self.deviation[:, :, None] ** 2 * np.eye(4),
             (self.innovation, self.innovation_variance, self.noise_scale),
         )
-        steps = Steps(np.zeros((count, 4)), P, self.status, self.status, dt, self.rejected, *results)
+        steps = Steps(
+            np.zeros((count, 4)), P, self.status, self.status, dt, self.rejected, *results, self.health, self.resets
+        )
         monitor = Monitor(Engine(ROVER, Settings("ukf")), self.start, "ABCDEFGH")
         for rows in np.array_split(np.arange(count), pieces):
             monitor.add(events[rows], steps[rows], None if self.ids is None else self.ids[rows], self.errors[rows])
@@ -362,3 +365,28 @@ def test_a_state_that_is_frozen_on_a_flat_branch(charge, leak, damp, states):
     kf, t = Filter(with_start(BENCH, [charge, 1, 0, leak]), "ekf"), np.arange(1, 201) / 10
     findings = found_by_run(kf, t, 3.9 - 0.5 * damp * t, sensor="volts", u=[0, damp])
     assert (findings["frozen"].states if "frozen" in findings else None) == states
+
+
+@pytest.mark.parametrize(
+    ("rows", "found"),
+    [
+        ((100, 200, 300, 400, 500), True),
+        ((100, 200, 300, 400), False),
+        ((100, 140, 180, 220, 251), True),
+        ((100, 140, 180, 220, 250), False),  # the track is new for a quarter of the run, and no more
+    ],
+)
+def test_a_track_that_keeps_changing(rows, found):
+    story = Story()
+    story.resets = np.cumsum(np.isin(np.arange(1000), rows))
+    assert story.kinds() == ["unsettled"] * found
+
+
+@pytest.mark.parametrize(("count", "found"), [(32, True), (29, False)])
+def test_a_filter_that_says_it_is_lost(count, found):
+    assert Story().set("health", slice(500, 500 + count), Health.LOST).kinds() == ["lost"] * found
+
+
+def test_a_sensors_finding_takes_the_place_of_lost():
+    story = Story().set("health", slice(500, 600), Health.LOST).set("innovation", slice(500, 600), 9)
+    assert story.kinds() == ["innovations"]

@@ -10,7 +10,7 @@ from mcuf_nb import Filter, Model, Sensor, Status
 from mcuf_nb.model import with_start
 from mcuf_nb.runtime.arrays import events_from_arrays
 from mcuf_nb.settings import Settings, history_for
-from tests.export.building import SANITIZERS, export, selftest
+from tests.export.building import SANITIZERS, export, run, selftest
 
 # The motion and its noise are exact for any dt, so that splitting a predict changes nothing.
 CART = Model(
@@ -156,3 +156,45 @@ def test_an_estimate_that_is_given_cancels_the_start():
     for each in (kf, Filter(PLACED, "ekf", max_delay=0.25)):
         each.predict(1.0, 2.0)
         np.testing.assert_array_equal(each.x, [1, 2])
+
+
+def test_a_catch_up_runs_the_health_and_the_hypotheses_again():
+    """Every other sample comes late, while the tape jumps and its offset is ridden out and then followed."""
+    t = np.arange(1, 201) * 0.05
+    y = np.random.default_rng(0).normal(size=200) + 300 * (t > 4)
+    runs = []
+    for order in (np.arange(200), np.r_[0, np.arange(1, 199).reshape(-1, 2)[:, ::-1].ravel(), 199]):
+        runs.append(Filter(PLACED, max_delay=0.25).run(t[order], y[order], sensor="tape", u=[0], aux=[0], check=False))
+    on_time, late = (steps[::2] for steps in runs)
+    assert on_time.resets[-1] == 1
+    np.testing.assert_allclose(late.x, on_time.x, atol=1e-6)
+    assert (late.health.tolist(), late.resets.tolist()) == (on_time.health.tolist(), on_time.resets.tolist())
+
+
+LATE_INPUT = """
+#include "mcuf.h"
+#include <stddef.h>
+#include <stdio.h>
+
+int main(void)
+{
+    static mcuf_filter kf;
+    const mcuf_real zeros[2] = {0, 0}, ten[1] = {10}, one[1] = {1};
+    mcuf_init(&kf);
+    mcuf_predict(&kf, 0.1, zeros);
+    mcuf_predict(&kf, 0.1, zeros);
+    mcuf_predict(&kf, 0.0, ten);
+    mcuf_late_tape(&kf, 0.1, zeros, zeros, NULL);
+    mcuf_update_tape(&kf, one, zeros, NULL);
+    printf("%g", kf.nis);
+    return 0;
+}
+"""
+
+
+def test_in_c_a_late_sample_leaves_the_latest_inputs_in_force(tmp_path):
+    """At rest the tape reads a tenth of the push, so the last sample is just what is predicted."""
+    export(tmp_path, PLACED, Settings("ekf", max_delay=0.25, history=20))
+    (tmp_path / "main.c").write_text(LATE_INPUT)
+    run(tmp_path, "gcc", "mcuf.c", "main.c", "-o", "main")
+    assert float(run(tmp_path, "./main")) == 0

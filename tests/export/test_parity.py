@@ -15,7 +15,7 @@ from targets.base import TargetOptions
 from targets.choose import open_target
 from targets.parity import Parity
 from targets.profile import CORES
-from tests.core.problems import PENDULUM, ROVER, eventful, random_problem, rough_events, with_outliers
+from tests.core.problems import PENDULUM, ROVER, TANK, eventful, random_problem, rough_events, with_outliers
 
 pytest.importorskip("unicorn")
 
@@ -70,6 +70,19 @@ def test_guarded_through_doubts_and_adoptions(core, sigma):
     assert (facts.parity, facts.mismatch) == ("bit for bit", None)
     assert steps.resets[-1] > 0
     assert steps.x[-1, :2] == pytest.approx(np.nanmedian(y[-5:], axis=0), abs=100)
+
+
+def test_guarded_through_a_span_a_vote_and_a_fresh_start():
+    """Sensor a is off. From 30 s the readings fall as only a leak that has no process noise can explain."""
+    t = np.arange(1, 601) / 10
+    y = np.random.default_rng(0).normal(size=(600, 3)) + [8, 0, 0] - 40 * np.maximum(t - 30, 0)[:, None]
+    model = with_start(TANK, P0=[10, 2500])
+    events = events_from_arrays(TANK, 0, t.repeat(3), y.ravel(), list("abc") * 600, [0, 1], None, None)
+    with open_target("cortex-m4f", model, Settings(Q_scale=1e-3), TargetOptions()) as target:
+        steps, facts = target.run(events).steps, target.facts()
+    assert (facts.parity, facts.mismatch) == ("bit for bit", None)
+    assert steps.resets[-1] > 0
+    assert steps.x[-1, 1] == pytest.approx(40, abs=10)
 
 
 @pytest.mark.slow
