@@ -1,22 +1,32 @@
 """What a model's traces show of its states and outputs, for the health and for `guarded`."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mcuf_nb.events import Array
 from mcuf_nb.model import Model, output_space, programs, state_space
 from mcuf_nb.tracing.composition import Composition
+from mcuf_nb.tracing.graph import Program
+
+
+def _rows(model: Model) -> Iterator[tuple[Program, bool]]:
+    """For each row of each R: the h of its outputs, and whether it is a constraint's."""
+    sensors = [*model.sensors.values(), *model.constraints.values()]
+    for index, (sensor, program) in enumerate(zip(sensors, programs(model).sensing, strict=True)):
+        for row in range(len(sensor.R)):
+            yield program.select(output_space(sensor).places_of(row)), index >= len(model.sensors)
 
 
 def groups_read(model: Model) -> Array:
-    """For each row of each R, a 1 for each group of states that it reads. A group's states have the same readers."""
-    rows = []
-    for sensor, program in zip(
-        (*model.sensors.values(), *model.constraints.values()), programs(model).sensing, strict=True
-    ):
-        reads = program.reads()
-        for places in map(output_space(sensor).places_of, range(len(sensor.R))):
-            rows.append([any(state in reads[place] for place in places) for state in range(len(model.states))])
-    table = np.array(rows, int)
+    """For each row of each R, a 1 for each group of states that it reads. A group's states have the same readers.
+
+    Constraints have groups of their own: one that holds must not stand in for the samples.
+    """
+    rows, n = list(_rows(model)), len(model.states)
+    table = np.zeros((len(rows), 2 * n), int)
+    for flags, (program, is_constraint) in zip(table, rows, strict=True):
+        flags[[n * is_constraint + state for state in set().union(*program.reads())]] = 1
     return np.unique(table[:, table.any(axis=0)] if table.any() else table, axis=1)
 
 
@@ -36,15 +46,15 @@ def can_widen(model: Model) -> Array:
 
 
 def first_like(model: Model) -> Array:
-    """For each row of each R, the first that has the same h. One that reads its own sample or aux has no like."""
+    """For each row of each R, the first that has the same h.
+
+    A constraint's has no like, and nor has a rotation's, or one that reads its own sample or aux values.
+    """
     made = Composition()
     keys: list[object] = []
-    for sensor, program in zip(
-        (*model.sensors.values(), *model.constraints.values()), programs(model).sensing, strict=True
-    ):
-        for place in output_space(sensor).row_places:
-            own = program.select([place])
-            keys.append(object() if own.takes("aux") or own.takes("y") else made.call(own)[0].position)
+    for program, is_constraint in _rows(model):
+        is_alone = is_constraint or len(program.outputs) > 1 or program.takes("aux") or program.takes("y")
+        keys.append(object() if is_alone else made.call(program)[0].position)
     return np.array([keys.index(key) for key in keys])
 
 

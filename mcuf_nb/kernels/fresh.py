@@ -9,10 +9,11 @@ make any miss look likely. If its steps fail, it stands still, and so loses.
 from typing import TYPE_CHECKING
 
 from mcuf_nb.kernels.config import EVERY_START, HAS_START_SPAN, INPUT_START, SENSOR_STARTS, SENSORS, STARTS, E, N
-from mcuf_nb.kernels.constants import ABSURD, FAR, MISFIT_WEIGHT, OFFSET_EVIDENCE, PROBATION
+from mcuf_nb.kernels.constants import ABSURD, DISSENT, FAR, MISFIT_WEIGHT, OFFSET_EVIDENCE, PROBATION
 from mcuf_nb.kernels.elementary import log
 from mcuf_nb.kernels.evidence import evidence_from, is_convincing
 from mcuf_nb.kernels.follower import take_in_full
+from mcuf_nb.kernels.health import is_disputed
 from mcuf_nb.kernels.layout import Estimate, Hypothesis, Measurement, Memory, Reals, Settings, Youth
 from mcuf_nb.kernels.measurement import is_used, predict_variances
 from mcuf_nb.kernels.predict import predict_estimate
@@ -129,5 +130,7 @@ def update_fresh_start(kf: Memory, sensor: int, y: Reals, aux: Reals) -> bool:
     take_in_full(kf.settings, False, False, kf.robust, work, fresh.estimate)
     # Where the estimate has not missed, to predict better is only to follow the noise more closely.
     gained = evidence_from(MISFIT_WEIGHT * advantage, OFFSET_EVIDENCE if work.missed != 0 else 0.0)
-    is_better = not was_young and is_convincing(sensor, advantage, gained, kf.robust, fresh)
+    # A sensor that mostly contradicts the estimate cannot speak for it.
+    dissents = SENSORS > 1 and advantage < -DISSENT and not is_disputed(measurement, kf.watch)
+    is_better = not was_young and is_convincing(sensor, dissents, gained, kf.robust, fresh)
     return is_better and youth.age >= PROBATION

@@ -8,7 +8,7 @@ import pytest
 from mcuf_nb import Filter, Health, builtin_model
 from mcuf_nb.model import with_start
 from mcuf_nb.settings import KINDS
-from tests.core.problems import ROVER
+from tests.core.problems import ROVER, TANK
 
 STARTING, TRACKING, COASTING, LOST = Health
 # It is sure of its place, so each innovation is the reading, in deviations.
@@ -78,6 +78,12 @@ def test_the_usual_interval_follows_a_sensor_that_slows_down_or_speeds_up():
 def test_a_failed_output_matters_only_if_no_other_confirms_its_states(gps, other, health):
     """The camera reads east and north, and the wall only east."""
     assert healths([(0, 0)] * 20 + [gps, (0, 0)] * 20, sensor=["gps", other] * 30)[-1] == health
+
+
+def test_a_constraint_that_holds_does_not_stand_in_for_the_samples():
+    kf = Filter(with_start(TANK, [0, 0], 0), "ekf", Q_scale=0)
+    steps = kf.run(np.arange(1, 41) / 8, SETTLED + [50] * 20, sensor="a", u=[0, 0], check=False)
+    assert steps.health[[19, 39]].tolist() == [TRACKING, LOST]
 
 
 def test_states_that_nothing_has_read_yet_are_not_waited_for():
