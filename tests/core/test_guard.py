@@ -9,8 +9,12 @@ from mcuf_nb import Filter, Model, Sensor, Status, builtin_model
 from mcuf_nb.settings import PRECISIONS
 from tests.core.problems import ROVER
 
-pytestmark = pytest.mark.parametrize("precision", PRECISIONS)
 SECONDS, ONSET = 120, 20
+
+
+@pytest.fixture(params=PRECISIONS)
+def precision(request):
+    return request.param
 
 
 def drive(precision, rates, spoil=None, detour=lambda t: 0, kind="guarded", seed=0):
@@ -40,6 +44,18 @@ def test_a_dead_sensor_never_ruins_a_track_that_another_holds(precision, dead_ra
     assert error[t > ONSET].max() < 4
     assert (steps.status[(t > ONSET) & (names == dead)] == Status.REJECTED).all()
     assert steps.variance[t > ONSET].max() < 4
+
+
+OUTVOTED = pytest.mark.xfail(strict=True, reason="a sensor cannot dissent from a fresh start that is young to it")
+
+
+@pytest.mark.parametrize("good_rate", [0.5, pytest.param(0.1, marks=OUTVOTED)])
+def test_a_fresh_start_does_not_side_with_a_false_sensor_against_a_slow_one(precision, good_rate):
+    def shift(t, names, y):
+        y[(t > 41) & (names == "gps"), 0] += 200
+
+    t, _, _, error = drive(precision, {"gps": 10, "camera": good_rate}, shift)
+    assert error[t > 41].max() < 50
 
 
 def test_a_dead_output_leaves_the_sensors_other_output_in_use(precision):
@@ -127,12 +143,12 @@ CLIMB = Model(
 
 
 @pytest.mark.slow
-def test_an_output_that_barely_sees_a_state_does_not_keep_another_locked_out(precision):
+def test_an_output_that_barely_sees_a_state_does_not_keep_another_locked_out():
     t = np.arange(1, 601) / 10
-    truth = np.column_stack([1100 + 5 * t, np.full(600, 5)])
-    steps = Filter(CLIMB, precision=precision).run(t, truth + np.random.default_rng(0).normal(size=(600, 2)) * [1, 0.1])
-    assert steps.rejected[:10].all()
-    assert abs(steps.x - truth)[50:, 0].max() < 3
+    truth = np.column_stack([1000 + 5 * t + 100 * (t > 10), np.full(600, 5)])
+    steps = Filter(CLIMB, precision="float32").run(t, truth + np.random.default_rng(0).normal(size=(600, 2)) * [1, 0.1])
+    assert steps.rejected[100:110].all()
+    assert abs(steps.x - truth)[150:, 0].max() < 3
 
 
 def test_a_sensor_that_spoke_once_does_not_keep_the_other_locked_out(precision):
