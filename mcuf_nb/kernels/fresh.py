@@ -124,7 +124,9 @@ def update_fresh_start(kf: Memory, sensor: int, y: Reals, aux: Reals) -> bool:
     linearise_narrowly(kf.settings, kf.context, sensor, y, aux, work, fresh.estimate)
     advantage = work.findings.misfit - misfit(measurement)
     was_young = is_young(sensor, youth)
-    youth.rows[sensor] += float(measurement.m)
+    for k in range(measurement.m):
+        if is_used(measurement, k):
+            youth.rows[sensor] += 1.0
     predict_variances(fresh.estimate, measurement)
     allow_for_misses(kf.settings, was_young, measurement, fresh.estimate)
     take_in_full(kf.settings, False, False, kf.robust, work, fresh.estimate)
@@ -132,5 +134,5 @@ def update_fresh_start(kf: Memory, sensor: int, y: Reals, aux: Reals) -> bool:
     gained = evidence_from(MISFIT_WEIGHT * advantage, OFFSET_EVIDENCE if work.missed != 0 else 0.0)
     # A sensor that mostly contradicts the estimate cannot speak for it.
     dissents = SENSORS > 1 and advantage < -DISSENT and not is_disputed(measurement, kf.watch)
-    is_better = not was_young and is_convincing(sensor, dissents, gained, kf.robust, fresh)
+    is_better = is_convincing(sensor, dissents, 0.0 if was_young else gained, kf.robust, fresh)
     return is_better and youth.age >= PROBATION

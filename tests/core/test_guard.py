@@ -46,10 +46,7 @@ def test_a_dead_sensor_never_ruins_a_track_that_another_holds(precision, dead_ra
     assert steps.variance[t > ONSET].max() < 4
 
 
-OUTVOTED = pytest.mark.xfail(strict=True, reason="a sensor cannot dissent from a fresh start that is young to it")
-
-
-@pytest.mark.parametrize("good_rate", [0.5, pytest.param(0.1, marks=OUTVOTED)])
+@pytest.mark.parametrize("good_rate", [0.5, 0.1])
 def test_a_fresh_start_does_not_side_with_a_false_sensor_against_a_slow_one(precision, good_rate):
     def shift(t, names, y):
         y[(t > 41) & (names == "gps"), 0] += 200

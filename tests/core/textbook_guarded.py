@@ -142,9 +142,9 @@ class GuardedTextbook:
         for hypothesis in filter(None, (self.follower, self.fresh)):
             hypothesis.evidence.update({each: 0 for each in self.heard if not self.is_present(each)})
 
-    def convinces(self, hypothesis, name, advantage, gain):
+    def convinces(self, hypothesis, name, dissents, gain):
         own = hypothesis.evidence[name]
-        if advantage < -2:
+        if dissents:
             if any(value > 4 for each, value in hypothesis.evidence.items() if each != name):
                 self.seen.add("dissent")
             hypothesis.limit(4)
@@ -174,7 +174,7 @@ class GuardedTextbook:
         gain = min(advantage - 0.2, 0.5 / repeated if repeated else np.inf)
         if gain < advantage - 0.2:
             self.seen.add("offset" if is_offset else "smooth")
-        is_adopted = self.convinces(self.follower, name, advantage, gain)
+        is_adopted = self.convinces(self.follower, name, advantage < -2, gain)
         if is_adopted:
             self.seen.add("follower")
             self.main.x, self.main.P, self.main.shares = self.follower.x, self.follower.P, self.follower.shares.copy()
@@ -189,13 +189,13 @@ class GuardedTextbook:
         if self.fresh.readings[name] < 4:
             self.fresh.evidence[name] = 4
 
-    def adopts_fresh_start(self, name, H, y, R, main_misfit, main_missed):
+    def adopts_fresh_start(self, name, H, y, R, main_misfit, main_missed, is_disputed):
         fresh = self.fresh
         innovations, predicted = y - H @ fresh.x, np.diag(H @ fresh.P @ H.T)
         advantage = main_misfit - misfit(innovations, R)
         lack = np.maximum(innovations**2 / 9 - predicted - R.diagonal(), 0)
         is_young = fresh.readings[name] < 4
-        fresh.readings[name] += len(self.model.sensors[name].R)
+        fresh.readings[name] += len(y)
         if lack.any():
             self.seen.add("widening" if is_young else "fresh outlier")
             if is_young:
@@ -204,9 +204,8 @@ class GuardedTextbook:
                 R = R + np.diag(lack)
         for row in independent_rows(H, y, R):
             fresh.take(*row)
-        if is_young:
-            return False
-        convinces = self.convinces(fresh, name, advantage, min(advantage / 4 - 0.2, 0.5 if main_missed else 0))
+        gain = 0 if is_young else min(advantage / 4 - 0.2, 0.5 if main_missed else 0)
+        convinces = self.convinces(fresh, name, advantage < -2 and not is_disputed, gain)
         if convinces and fresh.age >= 5:
             self.seen.add("fresh from x0" if self.fresh_starts % 2 else "fresh from the estimate")
             self.main.x, self.main.P, self.follower, self.fresh = fresh.x, fresh.P, None, None
@@ -228,7 +227,8 @@ class GuardedTextbook:
         innovations, deviations = y - H @ self.main.x, np.sqrt(np.diag(H @ self.main.P @ H.T + R))
         has_missed = (abs(innovations) > 3 * deviations).any()
         outputs = [self.outputs[key] for key in keys]
-        if any(output.conflict >= 4 for output in outputs):
+        is_disputed = any(output.conflict >= 4 for output in outputs)
+        if is_disputed:
             self.dispute(name)
         self.hear(name)
         is_offset = sum(map(Output.note, outputs, innovations, deviations)) > 0
@@ -236,7 +236,9 @@ class GuardedTextbook:
             self.doubt(name)
         scores, rejected = np.array([self.main_row(key, *row) for key, row in zip(keys, rows, strict=True)]).T
         adoptions = int(bool(self.follower) and self.adopts_follower(name, keys, rows, scores.sum(), is_offset))
-        adoptions += bool(self.fresh) and self.adopts_fresh_start(name, H, y, R, misfit(innovations, R), has_missed)
+        adoptions += bool(self.fresh) and self.adopts_fresh_start(
+            name, H, y, R, misfit(innovations, R), has_missed, is_disputed
+        )
         self.resets += adoptions
         return 0 if adoptions else sum(1 << place for place in places[rejected > 0])
 
