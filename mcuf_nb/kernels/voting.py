@@ -5,6 +5,7 @@ contradict it would be learnt as noisy. So the samples of one moment are compare
 from it counts as noise in that output's next update.
 """
 
+# mypy: warn-return-any=False
 from typing import TYPE_CHECKING
 
 from mcuf_nb.kernels.config import HUGE, OUTPUTS

@@ -75,7 +75,7 @@ def test_guarded_through_doubts_and_adoptions(core, sigma):
 def test_guarded_through_a_span_a_vote_and_a_fresh_start():
     """Sensor a is off. From 30 s the readings fall as only a leak that has no process noise can explain."""
     t = np.arange(1, 601) / 10
-    y = np.random.default_rng(0).normal(size=(600, 3)) + [8, 0, 0] - 40 * np.maximum(t - 30, 0)[:, None]
+    y = np.random.default_rng(0).normal(size=(600, 3)) + np.array([8, 0, 0]) - 40 * np.maximum(t - 30, 0)[:, None]
     model = with_start(TANK, P0=[10, 2500])
     events = events_from_arrays(TANK, 0, t.repeat(3), y.ravel(), list("abc") * 600, [0, 1], None, None)
     with open_target("cortex-m4f", model, Settings(Q_scale=1e-3), TargetOptions()) as target:
