@@ -1,19 +1,21 @@
 """The tables of docs/accuracy.md. Those on real logs need MCUF_DATA.
 
-python -m benchmarks.accuracy [corpus] [further] [carts] [falling] [stated]
+python -m benchmarks.accuracy [corpus] [further] [everyday] [mistuned] [carts] [upsets] [falling] [stated]
 """
 
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.corpus import falling
+from benchmarks.corpus import falling, upsets
 from benchmarks.corpus.carts import CASES, cart_runs
+from benchmarks.corpus.everyday import everyday_runs, mistuned_runs
 from benchmarks.corpus.real import further_runs, real_runs
 from benchmarks.corpus.run import Run, geometric_mean, pooled_rmse
 from hil.output.text import Table, aligned, figure
@@ -45,7 +47,8 @@ def rmse_table(title: str, cases: Iterable[tuple[str, Sequence[Run]]]) -> Table:
     table = [[title, *FILTERS]]
     for (name, row), others in zip(rows.items(), ratios, strict=True):
         table.append([name, *(f"{value:.3g}" for value in (row[0], *others))])
-    summaries = {"geometric mean": geometric_mean, "worst": np.max, "above 1.5": lambda column: sum(column > 1.5)}
+    summaries = {"geometric mean": geometric_mean, "median": np.median, "worst": np.max}
+    summaries["above 1.25"] = lambda column: sum(column > 1.25)
     for name, summary in summaries.items():
         table.append([name, "", *(f"{summary(column[~np.isnan(column)]):.3g}" for column in ratios.T)])
     return table
@@ -60,6 +63,26 @@ def logs(title: str, readers: Callable[[Path], Mapping[str, Callable[[], Run]]])
 
 def carts() -> Table:
     return rmse_table("simulated cases", ((case, cart_runs(case)) for case in CASES))
+
+
+def recovery() -> Table:
+    """The share of runs that are back on track, by model and by upset."""
+    back = {
+        (model, upset): [[run.is_back(**each) for each in FILTERS.values()] for run in upsets.upset_runs(model, upset)]
+        for model in upsets.SUBJECTS
+        for upset in upsets.UPSETS
+    }
+
+    def row(label: str, models: Iterable[str], kinds: Iterable[str] = upsets.UPSETS) -> list[str]:
+        runs = [run for case in product(models, kinds) for run in back[case]]
+        return [label, str(len(runs)), *(f"{share:.1%}" for share in np.mean(runs, axis=0))]
+
+    table = [["back after an upset", "runs", *FILTERS]]
+    for label, models in {"all but attitude": upsets.TRACKERS, "both attitudes": upsets.ATTITUDES}.items():
+        table += [row(model, [model]) for model in models]
+        table.append(row(label, models))
+        table += [row(f"  {upset}", models, [upset]) for upset in upsets.UPSETS]
+    return [*table, row("all", upsets.SUBJECTS)]
 
 
 def falling_body() -> Table:
@@ -99,7 +122,10 @@ def stated_outliers() -> Table:
 TABLES: dict[str, Callable[[], Table]] = {
     "corpus": partial(logs, "real runs", real_runs),
     "further": partial(logs, "further runs", further_runs),
+    "everyday": partial(logs, "everyday runs", everyday_runs),
+    "mistuned": partial(logs, "everyday runs, mistuned", mistuned_runs),
     "carts": carts,
+    "upsets": recovery,
     "falling": falling_body,
     "stated": stated_outliers,
 }

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.corpus.carts import CASES, cart
+from benchmarks.corpus.everyday import everyday_runs
 from benchmarks.corpus.real import further_runs, real_runs
 from benchmarks.corpus.run import Run
 from hil.output.text import aligned, figure
@@ -76,6 +77,7 @@ def main() -> None:
     if data := os.environ.get("MCUF_DATA"):
         real = {name: read() for name, read in (real_runs(Path(data)) | further_runs(Path(data))).items()}
         survey(real)
+        survey({name: read() for name, read in everyday_runs(Path(data)).items()})
         runs |= real
     cost({name: runs[name] for name in ("clean", "uwb LOS_A1", "drive, 5% spikes") if name in runs})
 

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.corpus.inertial import attitude_trial, ins_drive
-from benchmarks.corpus.real import ATTITUDE_TRIALS, drive
+from benchmarks.corpus.real import ATTITUDE_TRIALS, corpus_folder, drive
 from benchmarks.corpus.run import Run
 from hil.output.text import aligned
 from mcuf_nb import builtin_model
@@ -130,4 +130,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
     for part in parser.parse_args().parts or parts:
-        parts[part](Path(os.environ["MCUF_DATA"]).resolve().parent / "corpus/data")
+        parts[part](corpus_folder(Path(os.environ["MCUF_DATA"]).resolve()))

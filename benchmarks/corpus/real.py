@@ -33,6 +33,10 @@ ATTITUDE_TRIALS = (
 )
 
 
+def corpus_folder(data: Path) -> Path:
+    return data.parent / "corpus" / "data"
+
+
 def read_csv(file: Path) -> Array:
     return np.loadtxt(file, delimiter=",", skiprows=1)
 
@@ -153,7 +157,7 @@ def _mistuned_uwb(data: Path, names: tuple[str, ...]) -> dict[str, Callable[[], 
 
 def real_runs(data: Path) -> dict[str, Callable[[], Run]]:
     """By name, a function that reads each of the corpus's 27 runs. Some are mistuned, as filters in the field are."""
-    corpus = data.parent / "corpus" / "data"
+    corpus = corpus_folder(data)
     mower, car = partial(plaza, corpus / "plaza"), partial(drive, corpus / "drive")
     flights = ("astra", "camoes", "cavour", "genesis")
     return {

@@ -21,9 +21,10 @@ class Run:
     x0: Array | None = None
     P0: Array | None = None
     floor: float = 0.0  # an error below it says nothing, as the truth is no better
+    settings: dict[str, Any] = field(default_factory=dict)  # that every filter gets, such as a wrong R_scale
 
     def filter(self, **settings: Any) -> Filter:
-        kf = Filter(self.model, **settings)
+        kf = Filter(self.model, **self.settings | settings)
         if self.x0 is not None:
             kf.x = self.x0
         if self.P0 is not None:
@@ -36,19 +37,22 @@ class Run:
             return self.filter(**settings).run(self.t, self.y, start=self.t[0], check=False, **self.given)
 
     def rmse(self, **settings: Any) -> float:
-        """Of a filter with those settings: in metres, or in degrees for a quaternion."""
+        """Of a filter with those settings: in the unit of the truth, or in degrees for a quaternion."""
         return self.score(self.steps(**settings))
 
     def score(self, steps: Steps) -> float:
         scored = np.isfinite(self.truth).all(axis=1)
-        truth = self.truth[scored]
-        x = steps.x[scored, : truth.shape[1]].astype(float)
-        if truth.shape[1] == 4:
-            cosine = abs((x * truth).sum(axis=1)) / np.linalg.norm(x, axis=1) / np.linalg.norm(truth, axis=1)
-            errors = np.degrees(2 * np.arccos(np.minimum(cosine, 1)))
-        else:
-            errors = np.linalg.norm(x - truth, axis=1)
+        errors = distances(steps.x[scored], self.truth[scored])
         return max(float(np.nan_to_num(np.sqrt(np.mean(errors**2)), nan=np.inf)), self.floor)
+
+
+def distances(x: Array, truth: Array) -> Array:
+    """Of each row's leading states from their truth. Four columns are a quaternion, and give degrees."""
+    x = x[:, : truth.shape[1]].astype(float)
+    if truth.shape[1] != 4:
+        return np.linalg.norm(x - truth, axis=1)
+    cosine = abs((x * truth).sum(axis=1)) / np.linalg.norm(x, axis=1) / np.linalg.norm(truth, axis=1)
+    return np.degrees(2 * np.arccos(np.minimum(cosine, 1)))
 
 
 def pooled_rmse(runs: Sequence[Run], **settings: Any) -> float:

@@ -1,11 +1,13 @@
-"""`guarded` at its defaults on the corpus, as RMSE over the UKF's. docs/accuracy.md has the figures."""
+"""`guarded` at its defaults on the corpus, mostly as RMSE over the UKF's. docs/accuracy.md has the figures."""
 
 import numpy as np
 import pytest
 
 from benchmarks.corpus.carts import CASES, cart_runs
+from benchmarks.corpus.everyday import everyday_runs, mistuned_runs
 from benchmarks.corpus.real import further_runs, real_runs
 from benchmarks.corpus.run import Run, geometric_mean, pooled_rmse
+from benchmarks.corpus.upsets import TRACKERS, UPSETS, upset_runs
 from mcuf_nb import builtin_model
 from mcuf_nb.settings import PRECISIONS
 
@@ -24,7 +26,7 @@ def corpus(data):
 @pytest.mark.slow
 def test_the_simulated_cases():
     ratios = {case: ratio(cart_runs(case, range(8))) for case in CASES}
-    assert geometric_mean(list(ratios.values())) <= 0.5
+    assert geometric_mean(list(ratios.values())) <= 0.3
     assert max(ratios.values()) <= 1.25, ratios
 
 
@@ -50,5 +52,29 @@ def test_a_heel_strike_is_not_overshot(precision):
 @pytest.mark.slow
 def test_the_real_runs(corpus):
     ratios = {name: ratio([read()]) for name, read in corpus.items()}
-    assert geometric_mean(list(ratios.values())) <= 0.65
-    assert max(ratios.values()) <= 1.5, ratios
+    assert geometric_mean(list(ratios.values())) <= 0.57
+    assert max(ratios.values()) <= 1.25, ratios
+
+
+@pytest.mark.usefixtures("corpus")
+def test_a_camera_that_saturates_does_less_harm_than_to_the_ukf(data):
+    """The everyday runs of one small model, since each model costs two compiles."""
+    ratios = [ratio([everyday_runs(data)[f"flow {flight}"]()]) for flight in (1, 2, 3)]
+    assert geometric_mean(ratios) <= 0.9
+    assert max(ratios) <= 1.25, ratios
+
+
+@pytest.mark.exhaustive
+@pytest.mark.usefixtures("corpus")
+def test_the_everyday_runs(data):
+    tuned, mistuned = ([ratio([read()]) for read in runs(data).values()] for runs in (everyday_runs, mistuned_runs))
+    assert geometric_mean(tuned) <= 0.9
+    assert max(tuned) <= 1.25, tuned
+    assert geometric_mean(mistuned) <= 0.95
+
+
+@pytest.mark.parametrize("model", TRACKERS)
+def test_the_track_is_back_after_each_upset(model):
+    back = {upset: [run.is_back() for run in upset_runs(model, upset, range(2))] for upset in UPSETS}
+    assert sum(map(len, back.values())) >= 14
+    assert [upset for upset, runs in back.items() if not all(runs)] == []
