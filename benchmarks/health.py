@@ -53,7 +53,7 @@ def survey(runs: dict[str, Run]) -> None:
     )
 
 
-def cost(runs: dict[str, Run], repeats: int = 9) -> None:
+def cost(runs: dict[str, Run], repeats: int = 25) -> None:
     """The least CPU time of `run` with the checks, over the least without."""
 
     def seconds(run: Run, check: bool) -> float:
