@@ -179,7 +179,7 @@ class Filter:
 
     @property
     def resets(self) -> int:
-        """How often `guarded` has replaced the estimate, modulo 32,768. When it changes, `x` may have jumped."""
+        """How often the estimate has been replaced, modulo 32,768. When it changes, `x` may have jumped."""
         return int(self._report["resets"])
 
     @property

@@ -9,25 +9,28 @@ from mcuf_nb.model import Model, output_space, programs, state_space
 from mcuf_nb.tracing.composition import Composition
 from mcuf_nb.tracing.graph import Program
 
+MOST_GROUPS = 15  # each has a bit in an int of 16 bits. Further ones share those bits
 
-def _rows(model: Model) -> Iterator[tuple[Program, bool]]:
-    """For each row of each R: the h of its outputs, and whether it is a constraint's."""
+
+def _rows(model: Model) -> Iterator[tuple[Program, int]]:
+    """For each row of each R: the h of its outputs, and its constraint's position, which is negative for a sensor."""
     sensors = [*model.sensors.values(), *model.constraints.values()]
     for index, (sensor, program) in enumerate(zip(sensors, programs(model).sensing, strict=True)):
         for row in range(len(sensor.R)):
-            yield program.select(output_space(sensor).places_of(row)), index >= len(model.sensors)
+            yield program.select(output_space(sensor).places_of(row)), index - len(model.sensors)
 
 
 def groups_read(model: Model) -> Array:
-    """For each row of each R, a 1 for each group of states that it reads. A group's states have the same readers.
+    """For each row of each R, a bit for each group of states that it reads. A group's states have the same readers.
 
-    Constraints have groups of their own: one that holds must not stand in for the samples.
+    Each constraint has a group of its own, in all its rows: one that holds must not stand in for the samples.
     """
     rows, n = list(_rows(model)), len(model.states)
-    table = np.zeros((len(rows), 2 * n), int)
-    for flags, (program, is_constraint) in zip(table, rows, strict=True):
-        flags[[n * is_constraint + state for state in set().union(*program.reads())]] = 1
-    return np.unique(table[:, table.any(axis=0)] if table.any() else table, axis=1)
+    table = np.zeros((len(rows), n + len(model.constraints)), int)
+    for flags, (program, constraint) in zip(table, rows, strict=True):
+        flags[list(set().union(*program.reads())) if constraint < 0 else n + constraint] = 1
+    groups = np.unique(table[:, table.any(axis=0)], axis=1)
+    return np.bitwise_or.reduce(groups << np.arange(groups.shape[1]) % MOST_GROUPS, axis=1, initial=0)
 
 
 def biases(model: Model) -> Array:
@@ -52,8 +55,8 @@ def first_like(model: Model) -> Array:
     """
     made = Composition()
     keys: list[object] = []
-    for program, is_constraint in _rows(model):
-        is_alone = is_constraint or len(program.outputs) > 1 or program.takes("aux") or program.takes("y")
+    for program, constraint in _rows(model):
+        is_alone = constraint >= 0 or len(program.outputs) > 1 or program.takes("aux") or program.takes("y")
         keys.append(object() if is_alone else made.call(program)[0].position)
     return np.array([keys.index(key) for key in keys])
 

@@ -9,7 +9,7 @@ from mcuf_nb.diagnostics.stretches import FEWEST, Flags, Run
 from mcuf_nb.events import Array, Steps
 from mcuf_nb.status import Health
 
-SETTLING = 100  # samples after a reset, for which the track counts as new
+SETTLING, SETTLING_TIME = 100, 5.0  # samples and seconds after a reset: the track is new until both have passed
 UNSETTLED_SHARE = 0.25  # of a run's samples: a few manoeuvres or jumps leave fewer on a new track
 _CAUSES = "the sign, unit and axis of each input and output, and then the model"
 
@@ -20,20 +20,23 @@ class TrackChecks:
     def __init__(self, resets: int) -> None:
         self._count, self._resets = resets, 0
         self._age = SETTLING  # samples since the last reset
+        self._time = -np.inf  # of the last reset
         self._new, self._lost = Flags(), Flags()
 
     def add(self, t: Array, steps: Steps) -> None:
-        assert steps.health is not None
-        assert steps.resets is not None
+        if steps.health is None or steps.resets is None:  # older firmware does not say
+            return
         self._lost.add(t, steps.health == int(Health.LOST))
         measured = ~np.isnan(steps.nis)
         ages = self._age + np.cumsum(measured)
+        times = np.full(len(t), self._time)
         if (steps.resets != self._count).any():
             is_reset = np.diff(steps.resets, prepend=self._count) != 0
             ages -= np.maximum.accumulate(np.where(is_reset, ages, 0))
+            times = np.maximum.accumulate(np.where(is_reset, t, times))
             self._resets += int(is_reset.sum())
-        self._new.add(t[measured], ages[measured] < SETTLING)
-        self._count, self._age = int(steps.resets[-1]), int(ages[-1])
+        self._new.add(t[measured], ((ages < SETTLING) | (t - times < SETTLING_TIME))[measured])
+        self._count, self._age, self._time = int(steps.resets[-1]), int(ages[-1]), float(times[-1])
 
     def unsettled(self, run: Run) -> Iterator[Finding]:
         """Each change of track hides what caused it, so the innovations may look sound."""

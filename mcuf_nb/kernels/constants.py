@@ -26,6 +26,7 @@ NO_EFFECT = 0.04  # a row with less than this share of the Kalman filter's gain 
 VAGUE = 2.0  # a prediction is vague if its variance is over this many times the learnt noise
 MANOEUVRE = 2500.0  # 50 deviations: the most by which a vague prediction is taken to miss
 SEQUEL = 4.0  # after such a miss, the next may be this many times as large
+LEAP_FADING = 0.7  # of that allowance at each sample, since a manoeuvre outlasts one that happens to be well predicted
 
 # The second hypotheses.
 AGILITY = 100.0  # the follower's Q, as a multiple of the model's

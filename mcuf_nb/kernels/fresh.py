@@ -8,13 +8,23 @@ make any miss look likely. If its steps fail, it stands still, and so loses.
 # mypy: warn-return-any=False
 from typing import TYPE_CHECKING
 
-from mcuf_nb.kernels.config import EVERY_START, HAS_START_SPAN, INPUT_START, SENSOR_STARTS, SENSORS, STARTS, E, N
+from mcuf_nb.kernels.config import (
+    EVERY_START,
+    HAS_START_SPAN,
+    INPUT_START,
+    SENSOR_STARTS,
+    SENSORS,
+    STARTS,
+    VOTING,
+    E,
+    N,
+)
 from mcuf_nb.kernels.constants import ABSURD, DISSENT, FAR, MISFIT_WEIGHT, OFFSET_EVIDENCE, PROBATION
 from mcuf_nb.kernels.elementary import log
 from mcuf_nb.kernels.evidence import evidence_from, is_convincing
 from mcuf_nb.kernels.follower import take_in_full
 from mcuf_nb.kernels.health import is_disputed
-from mcuf_nb.kernels.layout import Estimate, Hypothesis, Measurement, Memory, Reals, Settings, Youth
+from mcuf_nb.kernels.layout import Estimate, Hypothesis, Measurement, Memory, Reals, Robust, Settings, Youth
 from mcuf_nb.kernels.measurement import is_used, predict_variances
 from mcuf_nb.kernels.predict import predict_estimate
 from mcuf_nb.kernels.rows import is_absurd, linearise_narrowly
@@ -27,6 +37,7 @@ from mcuf_nb.kernels.start import (
     start_from_sample,
 )
 from mcuf_nb.kernels.unscented import state_of
+from mcuf_nb.kernels.voting import excess_of
 
 if TYPE_CHECKING:
     from mcuf_nb.kernels.provided import sqrt
@@ -91,12 +102,16 @@ def widen(settings: Settings, factor: float, estimate: Estimate) -> None:
                 estimate.P[j, i] *= factor
 
 
-def allow_for_misses(settings: Settings, widens: bool, measurement: Measurement, estimate: Estimate) -> None:
+def allow_for_misses(
+    settings: Settings, widens: bool, robust: Robust, measurement: Measurement, estimate: Estimate
+) -> None:
     """Blame each miss on P, or else on the sample."""
     widest = 1.0
     for k in range(measurement.m):
         square = measurement.innovation[k] * measurement.innovation[k]
         variance = measurement.variance[k] + measurement.R[k, k]
+        if VOTING:
+            variance += excess_of(robust.votes[measurement.first + k])
         if is_absurd(measurement, k):
             measurement.used &= ~(1 << k)
         elif is_used(measurement, k) and square > FAR * variance:
@@ -128,7 +143,7 @@ def update_fresh_start(kf: Memory, sensor: int, y: Reals, aux: Reals) -> bool:
         if is_used(measurement, k):
             youth.rows[sensor] += 1.0
     predict_variances(fresh.estimate, measurement)
-    allow_for_misses(kf.settings, was_young, measurement, fresh.estimate)
+    allow_for_misses(kf.settings, was_young, kf.robust, measurement, fresh.estimate)
     take_in_full(kf.settings, False, False, kf.robust, work, fresh.estimate)
     # Where the estimate has not missed, to predict better is only to follow the noise more closely.
     gained = evidence_from(MISFIT_WEIGHT * advantage, OFFSET_EVIDENCE if work.missed != 0 else 0.0)

@@ -11,6 +11,12 @@ from mcuf_nb.kernels.layout import Group, Measurement, Report, Settings, Watch
 from mcuf_nb.kernels.measurement import is_used
 from mcuf_nb.status import Health, Status
 
+RESET_MASK = 32767  # the count of resets fits an int of 16 bits
+
+
+def count_reset(report: Report) -> None:
+    report.resets = (report.resets + 1) & RESET_MASK
+
 
 def confirm(group: Group) -> None:
     if group.hits > 0.0 and group.silence > 0.0:
@@ -63,7 +69,9 @@ def watch_time(dt: float, status: Status, watch: Watch, report: Report) -> None:
     for g in range(GROUPS):
         group = watch.groups[g]
         group.silence += dt
-        may_change = may_change or group.silence > OVERDUE * group.interval or group.misses > 0.0
+        # Time alone changes nothing for a group that has never been read.
+        is_overdue = group.silence > OVERDUE * group.interval and group.hits > 0.0
+        may_change = may_change or is_overdue or group.misses > 0.0
     if may_change:
         report_health(watch, report)
 
@@ -72,21 +80,25 @@ def watch_sample(
     settings: Settings, measurement: Measurement, rows: int, missed: int, watch: Watch, report: Report
 ) -> None:
     """`rows` has a bit for each row that the sample had, and `missed` for each of them that was far off."""
+    confirmed = 0
+    contradicted = 0
     for k in range(measurement.m):
         if (rows >> k) & 1 == 1:
             index = measurement.first + k
-            is_miss = (missed >> k) & 1 == 1
             conflict = watch.conflict[index]
-            if is_miss:
-                conflict = conflict + 1.0 if conflict < 2.0 * FEWEST else conflict
+            if (missed >> k) & 1 == 1:
+                watch.conflict[index] = conflict + 1.0 if conflict < 2.0 * FEWEST else conflict
+                contradicted |= settings.row_groups[index]
+            elif conflict > CREDIT:
+                watch.conflict[index] = conflict - CREDIT
+                confirmed |= settings.row_groups[index] if conflict - CREDIT < FEWEST else 0
             else:
-                conflict = conflict - CREDIT if conflict > CREDIT else 0.0
-            watch.conflict[index] = conflict
-            for g in range(GROUPS):
-                if settings.reads_group[index, g] == 1:
-                    if is_miss:
-                        watch.groups[g].misses += 1.0
-                    elif conflict < FEWEST:
-                        confirm(watch.groups[g])
-    if missed != 0 or report.health != Health.TRACKING:
+                watch.conflict[index] = 0.0
+                confirmed |= settings.row_groups[index]
+    for g in range(GROUPS):
+        if (confirmed >> g) & 1 == 1:
+            confirm(watch.groups[g])
+        elif (contradicted >> g) & 1 == 1:
+            watch.groups[g].misses += 1.0
+    if contradicted != 0 or report.health != Health.TRACKING:
         report_health(watch, report)

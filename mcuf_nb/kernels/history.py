@@ -36,7 +36,7 @@ def save(kf: Memory, checkpoint: Checkpoint) -> None:
     copy(kf.watch, checkpoint.watch)
     if kf.settings.guarded == 1:
         copy(kf.robust, checkpoint.robust)
-        checkpoint.resets = kf.report.resets
+    checkpoint.resets = kf.report.resets
     if TIMED:
         checkpoint.t = kf.context.t
         checkpoint.t_error = kf.context.t_error
@@ -52,7 +52,7 @@ def restore(checkpoint: Checkpoint, kf: Memory) -> None:
     report_health(kf.watch, kf.report)
     if kf.settings.guarded == 1:
         copy(checkpoint.robust, kf.robust)
-        kf.report.resets = checkpoint.resets
+    kf.report.resets = checkpoint.resets
     if TIMED:
         kf.context.t = checkpoint.t
         kf.context.t_error = checkpoint.t_error

@@ -13,7 +13,7 @@ from mcuf_nb.kernels.config import (
 )
 from mcuf_nb.kernels.estimate import heavier
 from mcuf_nb.kernels.guarded import guarded_predict, guarded_update
-from mcuf_nb.kernels.health import is_broken, watch_sample, watch_time
+from mcuf_nb.kernels.health import count_reset, is_broken, watch_sample, watch_time
 from mcuf_nb.kernels.layout import Context, Memory, Reals
 from mcuf_nb.kernels.measurement import clear_report, drop_missing, load_noise
 from mcuf_nb.kernels.predict import advance_time, predict_estimate
@@ -27,7 +27,7 @@ from mcuf_nb.kernels.start import (
     start_from_sample,
 )
 from mcuf_nb.kernels.update import update_estimate
-from mcuf_nb.status import Status
+from mcuf_nb.status import Health, Status
 
 
 def hold_inputs(u: Reals, context: Context) -> None:
@@ -45,7 +45,12 @@ def correct(kf: Memory, sensor: int, y: Reals, aux: Reals) -> Status:
         status = update_estimate(kf.estimate, kf.settings, kf.context, sensor, y, aux, work, kf.report)
         if is_broken(status, kf.watch):
             work.missed = rows
-    watch_sample(kf.settings, work.measurement, rows, work.missed, kf.watch, kf.report)
+    missed = work.missed & rows
+    # A constraint comes at every predict, so it is watched as one row, which costs less.
+    if HAS_CONSTRAINTS and sensor >= FIRST_CONSTRAINT:
+        rows = 1
+        missed = 1 if missed != 0 else 0
+    watch_sample(kf.settings, work.measurement, rows, missed, kf.watch, kf.report)
     return status
 
 
@@ -99,6 +104,9 @@ def assimilate(kf: Memory, sensor: int, y: Reals, aux: Reals, R: Reals, has_R: b
     if SENSOR_STARTS and awaits_sensor_start(kf.context.starting, sensor):
         if start_from_sample(kf.settings, kf.context, sensor, y, aux, kf.work, kf.spans, kf.estimate):
             kf.context.starting &= ~(2 << sensor)
+            # Other sensors may have started the filter long ago.
+            if SENSORS > 1 and kf.report.health != Health.STARTING:
+                count_reset(kf.report)
         if HAS_START_SPAN and is_within_span(kf.context.starting, sensor, kf.spans):
             return Status.SKIPPED
     return correct(kf, sensor, y, aux)

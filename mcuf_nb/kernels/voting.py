@@ -2,15 +2,16 @@
 
 Their samples come one by one. Where the prediction is vague, the first is believed whatever it says, and those that
 contradict it would be learnt as noisy. So the samples of one moment are compared with their median, and the distance
-from it counts as noise in that output's next update.
+from it counts as noise in that output's updates until the next vote.
 """
 
 # mypy: warn-return-any=False
 from typing import TYPE_CHECKING
 
 from mcuf_nb.kernels.config import HUGE, OUTPUTS
-from mcuf_nb.kernels.constants import FAR, FEWEST
-from mcuf_nb.kernels.layout import Estimate, Gain, Robust, Row, Settings, Workspace
+from mcuf_nb.kernels.constants import FAR, FEWEST, OVERDUE
+from mcuf_nb.kernels.elementary import wrap
+from mcuf_nb.kernels.layout import Estimate, Gain, Robust, Row, Settings, Vote, Workspace
 from mcuf_nb.kernels.rows import allow_jump, load_row, set_noise
 
 if TYPE_CHECKING:
@@ -25,6 +26,11 @@ def is_voter(settings: Settings, index: int, other: int, robust: Robust) -> bool
     return is_like(settings, index, other) and robust.votes[other].noise > 0.0
 
 
+def distance_between(settings: Settings, one: int, other: int, robust: Robust) -> float:
+    apart = robust.votes[one].residual - robust.votes[other].residual
+    return wrap(apart) if settings.is_angle[one] == 1 else apart
+
+
 def median_voter(settings: Settings, index: int, robust: Robust) -> int:
     """Of the outputs that are like this one, and have a sample of this moment. -1 if there are not three of them."""
     median = index
@@ -36,7 +42,7 @@ def median_voter(settings: Settings, index: int, robust: Robust) -> int:
             distance = 0.0
             for other in range(OUTPUTS):
                 if is_voter(settings, index, other, robust):
-                    distance += abs(robust.votes[one].residual - robust.votes[other].residual)
+                    distance += abs(distance_between(settings, one, other, robust))
             if distance < least:
                 least = distance
                 median = one
@@ -44,24 +50,37 @@ def median_voter(settings: Settings, index: int, robust: Robust) -> int:
 
 
 def hold_vote(settings: Settings, index: int, robust: Robust) -> bool:
-    """Set each voter's excess from its distance to the median. True if one is outvoted, and this output is not."""
+    """Set each voter's excess from its distance to the median.
+
+    True if the estimate is to go to this output's sample, should it miss: if this output has won, and the loser has
+    either lost for a while or has just misled the estimate.
+    """
     median = median_voter(settings, index, robust)
+    own = robust.votes[index]
+    was_misled = abs(own.residual + own.shift) < abs(own.shift)
     has_loser = False
     has_lost = False
     for one in range(OUTPUTS):
         if median >= 0 and is_voter(settings, index, one, robust):
             vote = robust.votes[one]
-            apart = vote.residual - robust.votes[median].residual
+            apart = distance_between(settings, one, median, robust)
             limit = sqrt(FAR * (vote.noise + robust.votes[median].noise))
             # One outlier must not count against an output for long.
             clipped = limit if apart > limit else -limit if apart < -limit else apart
             vote.bias += (clipped - vote.bias) * (1.0 / FEWEST)
             vote.excess = vote.bias * vote.bias
+            vote.term = OVERDUE * vote.since + 1.0
+            vote.since = 0.0
             if abs(apart) > limit:
                 vote.excess = apart * apart
-                has_loser = True
+                has_loser = has_loser or was_misled or 2.0 * abs(vote.bias) > limit
                 has_lost = has_lost or one == index
     return has_loser and not has_lost
+
+
+def excess_of(vote: Vote) -> float:
+    """A vote holds until the next is overdue, so a fast sensor does not escape it between the samples of slow ones."""
+    return vote.excess if vote.since < vote.term else 0.0
 
 
 def cast_vote(settings: Settings, k: int, robust: Robust, work: Workspace, estimate: Estimate) -> float:
@@ -69,22 +88,23 @@ def cast_vote(settings: Settings, k: int, robust: Robust, work: Workspace, estim
     index = work.measurement.first + k
     own = robust.votes[index]
     row = work.row
-    # A new moment begins when an output speaks again, or when the motion has added more than its noise.
-    if own.noise > 0.0 or row.predicted > own.left + row.noise:
-        for other in range(OUTPUTS):
-            if is_like(settings, index, other):
+    # Samples are of an earlier moment if the motion has since added more than the noise, or if they came before this
+    # output's last one.
+    has_moved = row.predicted > own.left + row.noise
+    is_repeat = own.noise > 0.0
+    for other in range(OUTPUTS):
+        if is_like(settings, index, other) and (has_moved or is_repeat):
+            robust.votes[other].shift = 0.0
+            if has_moved or robust.votes[other].age > own.age:
                 robust.votes[other].noise = 0.0
-                robust.votes[other].shift = 0.0
+    own.age = 0.0
+    own.since += 1.0
     own.residual = row.innovation
     own.noise = row.noise
-    has_won = hold_vote(settings, index, robust)
-    was_misled = abs(row.innovation + own.shift) < abs(own.shift) and row.square > FAR
-    if has_won and was_misled and row.predicted > 0.0:
-        # The estimate is far from the majority, as it has just believed the loser.
+    if hold_vote(settings, index, robust) and row.square > FAR and row.predicted > 0.0:
         allow_jump(work.measurement, k, row.innovation, estimate)
         load_row(estimate, k, work)
-    excess = own.excess
-    own.excess = 0.0
+    excess = excess_of(own)
     set_noise(row.noise + excess, row)
     return excess
 
@@ -96,4 +116,5 @@ def carry_votes(settings: Settings, index: int, row: Row, gain: Gain, robust: Ro
         if is_like(settings, index, other):
             robust.votes[other].residual -= shift
             robust.votes[other].shift += shift
+            robust.votes[other].age += 1.0
             robust.votes[other].left = gain.remaining * row.predicted

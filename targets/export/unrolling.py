@@ -9,7 +9,8 @@ from mcuf_nb.internal import Folder, Specialised, calls_in
 LIMIT = 400  # loads, stores and operations of a loop nest when it is written out, each about four bytes of flash
 # Kernels that run too seldom to be worth flash.
 RARE = {"restore_digits", "take_start", "undo_correction", "begin_fresh_start", "widen", "allow_jump", "scale_read"}
-RARE |= {"note_estimate", "notice_overwrite", "start_output"}
+RARE |= {"note_estimate", "notice_overwrite", "start_output", "misfit", "allow_for_misses", "report_health"}
+RARE |= {"watch_sample", "watch_time"}  # these are not rare, but each of their passes is long
 
 
 def loops_to_unroll(function: ast.FunctionDef, module: Specialised) -> set[ast.For]:

@@ -97,8 +97,10 @@ def test_a_miss_that_was_believed_may_be_corrected_by_four_times_its_size(precis
     assert is_whole(wall(kf, factor * 100, variance=1)) == whole
 
 
-@pytest.mark.parametrize(("deviations", "calm", "whole"), [(3.1, 0, True), (2.9, 0, False), (3.1, 1, False)])
-def test_only_a_miss_is_corrected_and_only_by_the_next_sample(precision, deviations, calm, whole):
+@pytest.mark.parametrize(
+    ("deviations", "calm", "whole"), [(3.1, 0, True), (2.9, 0, False), (10, 3, True), (10, 4, False)]
+)
+def test_only_a_miss_is_corrected_and_the_allowance_fades(precision, deviations, calm, whole):
     kf = settled(precision)
     wall(kf, deviations * 10, variance=99)
     for _ in range(calm):

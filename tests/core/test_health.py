@@ -382,6 +382,13 @@ def test_a_track_that_keeps_changing(rows, found):
     assert story.kinds() == ["unsettled"] * found
 
 
+@pytest.mark.parametrize(("count", "found"), [(9900, True), (10_100, False)])
+def test_at_a_high_rate_a_track_is_new_for_five_seconds(count, found):
+    story = Story(count, rate=100)
+    story.resets = np.arange(count).clip(0, 5000) // 1000
+    assert story.kinds() == ["unsettled"] * found
+
+
 @pytest.mark.parametrize(("count", "found"), [(32, True), (29, False)])
 def test_a_filter_that_says_it_is_lost(count, found):
     assert Story().set("health", slice(500, 500 + count), Health.LOST).kinds() == ["lost"] * found

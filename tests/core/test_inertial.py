@@ -186,7 +186,7 @@ def test_the_cost_on_a_cortex_m4f_is_near_that_of_hand_written_code():
     attitude = Run(builtin_model("attitude"), t, field, field, {"u": u})
     ins = Run(builtin_model("gnss_ins"), t, fixes, fixes, {"u": force})
     plain, robust = count(ins, "ekf"), count(ins, "guarded")
-    assert count(attitude, "ekf")["most"] <= 4000
+    assert count(attitude, "ekf")["most"] <= 4000 + 200  # and the health
     limits = {"predict": 3600, "update": 10_500, "flash": 16 * 1024, "ram": 4096 - plain["stack"]}
     assert {name: plain[name] for name, limit in limits.items() if plain[name] > limit} == {}
     assert robust["predict"] <= 2.5 * plain["predict"]

@@ -137,6 +137,30 @@ def test_two_good_sensors_outvote_a_bad_one_in_any_order(fault, bad, stagger):
     assert set(steps.health[30:]) == {Health.TRACKING}
 
 
+@pytest.mark.parametrize("bad", "abc")
+def test_a_bad_sensor_does_not_win_by_being_faster(bad):
+    """It reads five times as often as the good ones, and is 20 deviations off."""
+    rows = [(k / 50, name) for k in range(1, 2001) for name in "abc" if name == bad or k % 5 == 0]
+    t, names = map(np.array, zip(*rows, strict=True))
+    y = np.random.default_rng(0).normal(20 * (names == bad))
+    steps, found = findings(Filter(PLACED, Q_scale=0.01), t, y, sensor=names, u=[0, 0])
+    assert np.sqrt(np.mean(steps.x[t > 10, 0] ** 2)) < OUTVOTED
+    assert [each.sensor for each in found] == [bad]
+
+
+@pytest.mark.slow
+def test_a_compass_that_is_mounted_backwards_is_outvoted():
+    sensors = {name: Sensor(lambda x: x[0], name, 0.05**2, angles=name) for name in "abc"}
+    states = {"states": ("heading", "rate"), "angles": "heading", "x0": [0, 0], "P0": [3, 1], "Q_per_second": [0, 0.1]}
+    model = Model(f=lambda x, dt: (x[0] + dt * x[1], x[1]), sensors=sensors, **states)
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        heading = random.uniform(-3, 3) + np.sin(T / 3)
+        y = np.angle(np.exp(1j * random.normal(np.add.outer(heading, [np.pi, 0, 0]), 0.05)))
+        steps = Filter(model).run(T.repeat(3), y.ravel(), sensor=list("abc") * len(T), check=False)
+        assert abs(np.angle(np.exp(1j * (steps.x[2::3, 0] - heading))))[T > 20].max() < 0.2, seed
+
+
 @pytest.mark.parametrize("spikes", [0, 0.05])
 def test_the_vote_costs_good_sensors_little(spikes):
     level, y = three_readings(0, 0)

@@ -110,7 +110,7 @@ def sharp_update(monkeypatch, P, H, R, cancelling=kalman.CANCELLING):
         monkeypatch.setattr(kalman, name, value)
     P, H, R = (np.array(each, np.float32) for each in (P, [H], [[R]]))
     estimate = SimpleNamespace(P=P.copy())
-    measurement = SimpleNamespace(m=1, used=1, H=H, noise=R, innovation=np.zeros(1, np.float32))
+    measurement = SimpleNamespace(m=1, used=1, H=H, noise=R, R=R, innovation=np.zeros(1, np.float32))
     correction = SimpleNamespace(**{name: np.zeros(3, np.float32) for name in ("shift", "cross", "excess", "share")})
     kalman.take_rows(measurement, correction, estimate)
     cross = P[:, :2].astype(float) @ H[0]

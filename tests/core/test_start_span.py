@@ -32,6 +32,12 @@ def test_a_sensors_span_begins_at_its_first_sample():
     assert steps.x[24, 0] == pytest.approx(y[15:25].mean())
 
 
+def test_a_start_that_comes_late_counts_as_a_reset():
+    names = ["a"] * 18 + ["dipstick"] * 12
+    steps = Filter(TANK).run(T, np.full(30, 50), sensor=names, u=[0, 50], aux=[1], check=False)
+    assert steps.resets.tolist() == [0] * 28 + [1] * 2
+
+
 def test_single_steps_and_a_pickle_give_what_a_run_does():
     kf = Filter(TANK)
     for k, u in enumerate(INPUTS):

@@ -108,7 +108,8 @@ class GuardedTextbook:
         noises, probabilities, score = track.classify(key, output.repeated, h, y, R)
         is_vague = predicted > 2 * learnt and deviations < 50
         is_plain = is_vague or abs(innovation) < 4 * output.believed_miss
-        output.believed_miss = abs(innovation) if is_plain and deviations > 3 else 0
+        believed = max(0.7 * output.believed_miss, abs(innovation) if is_plain else 0)
+        output.believed_miss = believed if believed > 3 * np.sqrt(predicted + R) else 0
         if is_plain:
             self.seen.add("vague" if is_vague else "sequel")
             track.take(h, y, R)

@@ -71,7 +71,7 @@ def test_names_that_clash_with_columns_lose_no_state(tmp_path, no_plots):
     path, states = write_walk(tmp_path, [0]), ("t", "state_t", "var_t")
     source = WALK.replace('("level",)', repr(states)).replace("x0=[0]", "x0=[0, 2, 3]")
     (tmp_path / "model.py").write_text(source)
-    (row,) = read_steps(run_scenario(path, out=tmp_path).folder)
+    (row,) = read_steps(run_scenario(path, overrides={"filter.kind": "ukf"}, out=tmp_path).folder)
     assert [float(row[name]) for name in ("state_state_t", "state_t", "state_var_t")] == [0, 2, 3]
     assert float(row["var_t"]) == pytest.approx(0.5)
 

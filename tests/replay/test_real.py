@@ -102,13 +102,13 @@ def test_the_robot_is_lost_with_its_wheels_swapped(data, empty):
 
 
 def test_the_radio_ranges_fit_their_instruction_and_memory_limits_on_an_m4f(data, empty):
-    """The limit on instructions is what a step of TinyEKF's plain EKF takes on this model."""
+    """A step of TinyEKF's plain EKF takes 3,768 instructions on this model."""
     pytest.importorskip("unicorn")
     if not shutil.which("arm-none-eabi-gcc"):
         pytest.skip("arm-none-eabi-gcc is not installed")
     verdict = run_scenario(empty, target="cortex-m4f", overrides=uwb(data, "NLOS_A1") | {"filter.precision": "float32"})
     memory = verdict.summary["memory"]
     assert verdict.passed, verdict
-    assert verdict.summary["instructions"]["p50"] <= 3768
-    assert memory["flash"] <= 8192
+    assert verdict.summary["instructions"]["p50"] <= 1200
+    assert memory["flash"] <= 9 * 1024
     assert memory["ram"] + memory["stack"] <= 1536

@@ -79,7 +79,7 @@ def test_steps_at_the_cap_are_counted(walk):
 
 
 def test_a_run_that_rejects_most_samples_gets_a_warning(tmp_path):
-    (warning,) = run_scenario(write_walk(tmp_path, np.full(9, 1e6))).summary["warnings"]
+    (warning,) = run_scenario(write_walk(tmp_path, np.full(9, 1e9))).summary["warnings"]
     assert "most samples were rejected" in warning
 
 
