@@ -31,6 +31,7 @@ from mcuf_nb.diagnostics.innovations import LEAST_SAMPLES, Innovations
 from mcuf_nb.diagnostics.numerics import Numerics, check_substeps
 from mcuf_nb.diagnostics.scoring import derived_reads, difference, error_names, with_derived
 from mcuf_nb.diagnostics.stretches import Run, Stretch
+from mcuf_nb.diagnostics.tracks import changes_track_often
 from mcuf_nb.errors import import_extra, suggest
 from mcuf_nb.events import NO_SENSOR, Array, Events, Rows
 from mcuf_nb.kernels import elementary
@@ -109,6 +110,7 @@ __all__ = [
     "angle",
     "cache_folder",
     "calls_in",
+    "changes_track_often",
     "check_keys",
     "check_substeps",
     "checks",

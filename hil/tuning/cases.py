@@ -7,7 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mcuf_nb import Model, Status, Steps
-from mcuf_nb.internal import Array, Engine, Events, Settings, is_estimate, pack, run_with_probes, scoring, unpack
+from mcuf_nb.internal import (
+    Array,
+    Engine,
+    Events,
+    Settings,
+    changes_track_often,
+    is_estimate,
+    pack,
+    run_with_probes,
+    scoring,
+    unpack,
+)
 
 Groups = Mapping[str, Sequence[int]]  # columns of `scoring.errors`, by name
 FIT_SHARE = 0.6  # of a log's scored steps; the rest are held out
@@ -48,12 +59,14 @@ class Trial:
     channels: dict[str, Channel]
     rejected: float  # share of the measurements
     failed: float  # share of the events
+    is_unsettled: bool = False  # whether the filter kept changing track in a run
 
 
 def try_filter(runs: Sequence[tuple[Case, Settings]], groups: Groups) -> Trial:
     """The errors of `groups`; or with no groups, the innovations. Runs follow one another in a channel."""
     parts: dict[str, list[Channel]] = {}
     rejected = failed = 0
+    is_unsettled = False
     for case, settings in runs:
         engine = Engine(case.model, settings)
         length = max(_BLOCK_NUMBERS // len(case.model.error_states) ** 2, 1)
@@ -65,11 +78,15 @@ def try_filter(runs: Sequence[tuple[Case, Settings]], groups: Groups) -> Trial:
                 parts.setdefault(name, []).append(channel)
             rejected += int(np.count_nonzero(steps.rejected))
             failed += int(np.count_nonzero(steps.status >= Status.COLLAPSED))
+        is_unsettled |= changes_track_often(
+            int(engine.memory["report"]["resets"]), int((case.events.sensor >= 0).sum())
+        )
     channels = {name: Channel(*map(np.concatenate, zip(*each, strict=True))) for name, each in parts.items()}
     if not groups:  # an output that only helps to form another's prediction has innovations of exactly zero
         channels = {name: each for name, each in channels.items() if (np.abs(each.errors) > 0).any()}
     sensors = np.concatenate([case.events.sensor for case, _ in runs])
-    return Trial(channels, rejected / max(int(np.count_nonzero(sensors >= 0)), 1), failed / max(len(sensors), 1))
+    measured = max(int(np.count_nonzero(sensors >= 0)), 1)
+    return Trial(channels, rejected / measured, failed / max(len(sensors), 1), is_unsettled)
 
 
 def _errors(model: Model, steps: Steps, truth: Array, groups: Groups) -> Iterator[tuple[str, Channel]]:

@@ -68,7 +68,8 @@ def fit_by_likelihood(objective: Objective, workers: Workers, progress: Progress
     exact = (
         f"{knob.path[1]} shows no noise that is new in each sample" for knob in unbounded if knob.path[0] == "sensor"
     )
-    if sign := correlated_errors(tuned) or next(exact, None):
+    unsettled = "the filter keeps changing track" if tuned.is_unsettled else None
+    if sign := correlated_errors(tuned) or next(exact, unsettled):
         why = (
             f"even with the likeliest values, {sign}. So the errors are correlated in time, or the model misses "
             "some motion, and a likelihood would teach the filter to follow the errors. Tune against a [truth], "

@@ -14,6 +14,11 @@ UNSETTLED_SHARE = 0.25  # of a run's samples: a few manoeuvres or jumps leave fe
 _CAUSES = "the sign, unit and axis of each input and output, and then the model"
 
 
+def changes_track_often(resets: int, samples: int) -> bool:
+    """Whether so many resets, evenly spread, would leave a run unsettled. For a search, which cannot afford more."""
+    return resets >= FEWEST and resets * SETTLING > UNSETTLED_SHARE * samples
+
+
 class TrackChecks:
     """`resets` is the filter's count before the run."""
 
