@@ -30,7 +30,8 @@ def groups_read(model: Model) -> Array:
     for flags, (program, constraint) in zip(table, rows, strict=True):
         flags[list(set().union(*program.reads())) if constraint < 0 else n + constraint] = 1
     groups = np.unique(table[:, table.any(axis=0)], axis=1)
-    return np.bitwise_or.reduce(groups << np.arange(groups.shape[1]) % MOST_GROUPS, axis=1, initial=0)
+    masks: Array = np.bitwise_or.reduce(groups << np.arange(groups.shape[1]) % MOST_GROUPS, axis=1, initial=0)
+    return masks
 
 
 def biases(model: Model) -> Array:
