@@ -35,7 +35,7 @@ class Monitor:
         self._sensors: dict[int, SensorChecks] = {}
         self._heard: dict[int, Thinned] = {}
         self._inputs, self._errors, self._all = InputChecks(), ErrorChecks(model), Thinned()
-        self._track = TrackChecks(int(engine.memory["report"]["resets"]))
+        self._track = TrackChecks(int(engine.memory["report"]["resets"]), bool(model.inputs))
         self._twin = Float64Twin(engine) if engine.settings.precision == "float32" else None
 
     @np.errstate(all="ignore")

@@ -9,7 +9,8 @@ from mcuf_nb.diagnostics.stretches import FEWEST, Flags, Run
 from mcuf_nb.events import Array, Steps
 from mcuf_nb.status import Health
 
-SETTLING, SETTLING_TIME = 100, 5.0  # samples and seconds after a reset: the track is new until both have passed
+SETTLING = 100  # samples after a reset, for which the track counts as new
+SETTLING_TIME = 5.0  # seconds, if that is longer, where inputs should have told the filter of every manoeuvre
 UNSETTLED_SHARE = 0.25  # of a run's samples: a few manoeuvres or jumps leave fewer on a new track
 _CAUSES = "the sign, unit and axis of each input and output, and then the model"
 
@@ -22,7 +23,8 @@ def changes_track_often(resets: int, samples: int) -> bool:
 class TrackChecks:
     """`resets` is the filter's count before the run."""
 
-    def __init__(self, resets: int) -> None:
+    def __init__(self, resets: int, has_inputs: bool) -> None:
+        self._settling_time = SETTLING_TIME if has_inputs else 0.0
         self._count, self._resets = resets, 0
         self._age = SETTLING  # samples since the last reset
         self._time = -np.inf  # of the last reset
@@ -40,7 +42,7 @@ class TrackChecks:
             ages -= np.maximum.accumulate(np.where(is_reset, ages, 0))
             times = np.maximum.accumulate(np.where(is_reset, t, times))
             self._resets += int(is_reset.sum())
-        self._new.add(t[measured], ((ages < SETTLING) | (t - times < SETTLING_TIME))[measured])
+        self._new.add(t[measured], ((ages < SETTLING) | (t - times < self._settling_time))[measured])
         self._count, self._age, self._time = int(steps.resets[-1]), int(ages[-1]), float(times[-1])
 
     def unsettled(self, run: Run) -> Iterator[Finding]:

@@ -6,6 +6,7 @@ Innovations are squared, and counted in their predicted variances. Evidence is a
 # Sizes of an innovation.
 FAR = 9.0  # 3 deviations: a sample that is further off has missed
 OUTLIER = 25.0  # 5 deviations: no draw from the stated noise is further off
+WILD = 2500.0  # 50 deviations: no prior is further off, be it a vague prediction or what P0 says of a bias
 ABSURD = 1e-16  # an outlier is a code for no reading if R is less than this share of its square
 
 # Health.
@@ -24,7 +25,6 @@ NO_EFFECT = 0.04  # a row with less than this share of the Kalman filter's gain 
 
 # Misses that the main track blames on its prediction.
 VAGUE = 2.0  # a prediction is vague if its variance is over this many times the learnt noise
-MANOEUVRE = 2500.0  # 50 deviations: the most by which a vague prediction is taken to miss
 SEQUEL = 4.0  # after such a miss, the next may be this many times as large
 LEAP_FADING = 0.7  # of that allowance at each sample, since a manoeuvre outlasts one that happens to be well predicted
 

@@ -1,4 +1,4 @@
-"""A fresh start, which runs while an output is in dispute. To it, all that the filter has learnt may be wrong.
+"""A fresh start, which runs while an output is in dispute or a bias is wild. All that was learnt may be wrong.
 
 It begins as the filter did, from x0, P0 and the model's starts. The truth may have gone far from x0 since then, so
 its first samples widen P by as much as they miss. It is judged by the size of its misses alone, since a wide P would
@@ -19,7 +19,7 @@ from mcuf_nb.kernels.config import (
     E,
     N,
 )
-from mcuf_nb.kernels.constants import ABSURD, DISSENT, FAR, MISFIT_WEIGHT, OFFSET_EVIDENCE, PROBATION
+from mcuf_nb.kernels.constants import ABSURD, DISSENT, FAR, MISFIT_WEIGHT, OFFSET_EVIDENCE, PROBATION, WILD
 from mcuf_nb.kernels.elementary import log
 from mcuf_nb.kernels.evidence import evidence_from, is_convincing
 from mcuf_nb.kernels.follower import take_in_full
@@ -37,10 +37,21 @@ from mcuf_nb.kernels.start import (
     start_from_sample,
 )
 from mcuf_nb.kernels.unscented import state_of
-from mcuf_nb.kernels.voting import excess_of
+from mcuf_nb.kernels.voting import excess_of, is_outvoted
 
 if TYPE_CHECKING:
     from mcuf_nb.kernels.provided import sqrt
+
+
+def has_wild_bias(settings: Settings, estimate: Estimate) -> bool:
+    """Whether a bias lies far beyond what P0 allows. Learnt noise can hide that from the innovations for good."""
+    found = False
+    for i in range(E):
+        if settings.is_bias[i] == 1:
+            apart = estimate.x[state_of(settings, i)] - settings.first_x[state_of(settings, i)]
+            variance = settings.first_P[i * E + i]
+            found = found or (variance > 0.0 and apart * apart > WILD * variance)
+    return found
 
 
 def begin_fresh_start(settings: Settings, estimate: Estimate, youth: Youth, fresh: Hypothesis) -> None:
@@ -145,9 +156,13 @@ def update_fresh_start(kf: Memory, sensor: int, y: Reals, aux: Reals) -> bool:
     predict_variances(fresh.estimate, measurement)
     allow_for_misses(kf.settings, was_young, kf.robust, measurement, fresh.estimate)
     take_in_full(kf.settings, False, False, kf.robust, work, fresh.estimate)
-    # Where the estimate has not missed, to predict better is only to follow the noise more closely.
-    gained = evidence_from(MISFIT_WEIGHT * advantage, OFFSET_EVIDENCE if work.missed != 0 else 0.0)
-    # A sensor that mostly contradicts the estimate cannot speak for it.
-    dissents = SENSORS > 1 and advantage < -DISSENT and not is_disputed(measurement, kf.watch)
+    # Unless the estimate is suspect, to predict better is only to follow the noise more closely.
+    is_wild = has_wild_bias(kf.settings, kf.estimate)
+    gained = evidence_from(MISFIT_WEIGHT * advantage, OFFSET_EVIDENCE if work.missed != 0 or is_wild else 0.0)
+    # A sensor that mostly contradicts the estimate cannot speak for it, and nor can one that is outvoted. None can
+    # speak for a wild bias.
+    dissents = SENSORS > 1 and advantage < -DISSENT and not (is_wild or is_disputed(measurement, kf.watch))
+    if VOTING and is_outvoted(measurement, kf.robust):
+        dissents = False
     is_better = is_convincing(sensor, dissents, 0.0 if was_young else gained, kf.robust, fresh)
     return is_better and youth.age >= PROBATION

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 from mcuf_nb.kernels.config import HUGE, OUTPUTS
 from mcuf_nb.kernels.constants import FAR, FEWEST, OVERDUE
-from mcuf_nb.kernels.elementary import wrap
-from mcuf_nb.kernels.layout import Estimate, Gain, Robust, Row, Settings, Vote, Workspace
+from mcuf_nb.kernels.elementary import is_finite, wrap
+from mcuf_nb.kernels.layout import Estimate, Gain, Measurement, Robust, Row, Settings, Vote, Workspace
+from mcuf_nb.kernels.measurement import is_used
 from mcuf_nb.kernels.rows import allow_jump, load_row, set_noise
 
 if TYPE_CHECKING:
@@ -67,7 +68,9 @@ def hold_vote(settings: Settings, index: int, robust: Robust) -> bool:
             limit = sqrt(FAR * (vote.noise + robust.votes[median].noise))
             # One outlier must not count against an output for long.
             clipped = limit if apart > limit else -limit if apart < -limit else apart
-            vote.bias += (clipped - vote.bias) * (1.0 / FEWEST)
+            bias = vote.bias + (clipped - vote.bias) * (1.0 / FEWEST)
+            # One that is no number would never mend.
+            vote.bias = bias if is_finite(bias) else 0.0
             vote.excess = vote.bias * vote.bias
             vote.term = OVERDUE * vote.since + 1.0
             vote.since = 0.0
@@ -81,6 +84,15 @@ def hold_vote(settings: Settings, index: int, robust: Robust) -> bool:
 def excess_of(vote: Vote) -> float:
     """A vote holds until the next is overdue, so a fast sensor does not escape it between the samples of slow ones."""
     return vote.excess if vote.since < vote.term else 0.0
+
+
+def is_outvoted(measurement: Measurement, robust: Robust) -> bool:
+    """Whether an output of the sample in hand is far from the median of those like it."""
+    found = False
+    for k in range(measurement.m):
+        if is_used(measurement, k) and excess_of(robust.votes[measurement.first + k]) > FAR * measurement.R[k, k]:
+            found = True
+    return found
 
 
 def cast_vote(settings: Settings, k: int, robust: Robust, work: Workspace, estimate: Estimate) -> float:

@@ -20,9 +20,9 @@ PLACED = with_start(TANK, x0=[0, 0])
 # error that is about three times that of a healthy run.
 
 
-def rover(random, model=ROVER):
+def rover(random):
     place = random.normal(0, 100, 2) + np.outer(T, random.normal(0, 3, 2))
-    return model, random.normal(place, 0.5), place, {"sensor": ["gps", "camera"] * 400, "u": [0, 0]}, 1
+    return ROVER, random.normal(place, 0.5), place, {"sensor": ["gps", "camera"] * 400, "u": [0, 0]}, 1
 
 
 def altimeter(random):
@@ -44,8 +44,14 @@ def robot(random):
     return builtin_model("wheeled_robot"), random.normal(ranges, 0.1), place, given, 0.3
 
 
-@pytest.mark.parametrize("precision", PRECISIONS)
-@pytest.mark.parametrize("subject", [rover, altimeter, tag, robot])
+def tank(random):
+    level = random.normal(0, 100) + np.cumsum(random.normal(0, 2, (len(T), 1)), axis=0)
+    return PLACED, random.normal(level), level, {"sensor": np.resize(list("abc"), len(T)), "u": [0, 0]}, 3
+
+
+@pytest.mark.parametrize(
+    ("subject", "precision"), [*itertools.product([rover, altimeter, tag, robot], PRECISIONS), (tank, "float64")]
+)
 def test_from_any_finite_state_and_after_any_garbage_clean_samples_bring_the_filter_back(subject, precision):
     for seed in range(150):
         random = np.random.default_rng(seed)
