@@ -41,8 +41,8 @@ def health_of(group: Group) -> int:
 
 def report_health(watch: Watch, report: Report) -> None:
     """The worst of the groups. One that is yet to start gives way to one that has."""
-    worst = health_of(watch.groups[0])
-    for g in range(1, GROUPS):
+    worst = 0
+    for g in range(GROUPS):
         health = health_of(watch.groups[g])
         worst = health if health > worst else worst
     report.health = worst

@@ -9,7 +9,7 @@ from it counts as noise in that output's updates until the next vote.
 from typing import TYPE_CHECKING
 
 from mcuf_nb.kernels.config import HUGE, OUTPUTS
-from mcuf_nb.kernels.constants import FAR, FEWEST, OVERDUE
+from mcuf_nb.kernels.constants import FAR, FEWEST, LONGEST_WAIT, OVERDUE
 from mcuf_nb.kernels.elementary import is_finite, wrap
 from mcuf_nb.kernels.layout import Estimate, Gain, Measurement, Robust, Row, Settings, Vote, Workspace
 from mcuf_nb.kernels.measurement import is_used
@@ -72,13 +72,20 @@ def hold_vote(settings: Settings, index: int, robust: Robust) -> bool:
             # One that is no number would never mend.
             vote.bias = bias if is_finite(bias) else 0.0
             vote.excess = vote.bias * vote.bias
-            vote.term = OVERDUE * vote.since + 1.0
+            vote.term = OVERDUE * vote.since + 1.0 if OVERDUE * vote.since < LONGEST_WAIT else LONGEST_WAIT
             vote.since = 0.0
             if abs(apart) > limit:
                 vote.excess = apart * apart
                 has_loser = has_loser or was_misled or 2.0 * abs(vote.bias) > limit
                 has_lost = has_lost or one == index
     return has_loser and not has_lost
+
+
+def age_votes(measurement: Measurement, robust: Robust) -> None:
+    """Count the sample in hand, whether or not the main track can take it."""
+    for k in range(measurement.m):
+        if is_used(measurement, k):
+            robust.votes[measurement.first + k].since += 1.0
 
 
 def excess_of(vote: Vote) -> float:
@@ -110,7 +117,6 @@ def cast_vote(settings: Settings, k: int, robust: Robust, work: Workspace, estim
             if has_moved or robust.votes[other].age > own.age:
                 robust.votes[other].noise = 0.0
     own.age = 0.0
-    own.since += 1.0
     own.residual = row.innovation
     own.noise = row.noise
     if hold_vote(settings, index, robust) and row.square > FAR and row.predicted > 0.0:
