@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from mcuf_nb.kernels.config import (
     EVERY_START,
     HAS_START_SPAN,
+    HUGE,
     INPUT_START,
     SENSOR_STARTS,
     SENSORS,
@@ -19,7 +20,7 @@ from mcuf_nb.kernels.config import (
     E,
     N,
 )
-from mcuf_nb.kernels.constants import ABSURD, DISSENT, FAR, MISFIT_WEIGHT, OFFSET_EVIDENCE, PROBATION, WILD
+from mcuf_nb.kernels.constants import DISSENT, FAR, MISFIT_WEIGHT, OFFSET_EVIDENCE, PROBATION, WILD
 from mcuf_nb.kernels.elementary import log
 from mcuf_nb.kernels.evidence import evidence_from, is_convincing
 from mcuf_nb.kernels.follower import take_in_full
@@ -95,12 +96,12 @@ def predict_fresh_start(kf: Memory, dt: float, u: Reals) -> None:
 
 
 def misfit(measurement: Measurement) -> float:
-    """The sum over the rows of log(1 + innovation^2 / R). One that is absurd, or no number, counts as just absurd."""
+    """The sum over the rows of log(1 + innovation^2 / R). One that is not finite counts as the largest that is."""
     total = 0.0
     for k in range(measurement.m):
         if is_used(measurement, k):
             square = measurement.innovation[k] * measurement.innovation[k] / measurement.R[k, k]
-            total += log(1.0 + (square if square < 1.0 / ABSURD else 1.0 / ABSURD))
+            total += log(1.0 + (square if square < HUGE else HUGE))
     return total
 
 
